@@ -1,0 +1,83 @@
+// Package config turns a YAML file into a validated Config.
+//
+// The struct tags are the one description of the format: `yaml` is the key, `default` the value
+// of an absent key, and `doc` the text that users read.
+package config
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Config is a whole configuration with its defaults filled in. It comes from Load or Parse, and
+// must not be changed afterwards.
+type Config struct {
+	Listeners []Listener `yaml:"listeners" doc:"Where clients connect. Default: one listener on :8080."`
+	Admin     Admin      `yaml:"admin" doc:"The listener for probes and operators."`
+	Via       string     `yaml:"via" default:"gateway" doc:"This hop's name in Via and Proxy-Status."`
+	Limits    Limits     `yaml:"limits" doc:"Bounds on what clients and backends may send."`
+	Log       Log        `yaml:"log" doc:"What is logged, and how."`
+	Consul    Consul     `yaml:"consul" doc:"The Consul agent that pools ask for their backends."`
+	Routes    []Route    `yaml:"routes" doc:"Which requests go where. The most specific route wins."`
+	Pools     []Pool     `yaml:"pools" doc:"Named sets of backends."`
+}
+
+// Listener is an address that clients connect to.
+type Listener struct {
+	Name           string         `yaml:"name" doc:"The name that routes and logs use. Default: the address."`
+	Address        string         `yaml:"address" doc:"host:port to listen on; without a host, every interface."`
+	TrustedProxies []netip.Prefix `yaml:"trusted_proxies" doc:"Addresses or CIDRs whose X-Forwarded-* and Forwarded fields are believed."`
+}
+
+// AdminOff is the Admin.Address that disables the admin listener.
+const AdminOff = "off"
+
+// Admin is the listener for probes and operators.
+type Admin struct {
+	Address string `yaml:"address" default:"127.0.0.1:9901" doc:"host:port to listen on, or off."`
+}
+
+// Size is a number of bytes, written with a unit such as KiB.
+type Size int64
+
+// Limits bounds what clients and backends may send.
+type Limits struct {
+	Target      Size          `yaml:"target" default:"16KiB" doc:"The longest request target; 414 beyond."`
+	Head        Size          `yaml:"head" default:"64KiB" doc:"The largest request head; 431 beyond. Also bounds response heads and trailers."`
+	HeadTimeout time.Duration `yaml:"head_timeout" default:"10s" doc:"How long a request head may take to arrive; 408 beyond."`
+	IdleTimeout time.Duration `yaml:"idle_timeout" default:"75s" doc:"How long a client connection stays open between requests."`
+}
+
+// LogLevel is the least severe kind of message that is logged.
+type LogLevel string
+
+// The values of LogLevel.
+const (
+	LevelDebug LogLevel = "debug"
+	LevelInfo  LogLevel = "info"
+	LevelWarn  LogLevel = "warn"
+	LevelError LogLevel = "error"
+)
+
+// LogFormat is the syntax of log lines.
+type LogFormat string
+
+// The values of LogFormat.
+const (
+	FormatAuto LogFormat = "auto"
+	FormatText LogFormat = "text"
+	FormatJSON LogFormat = "json"
+)
+
+// Log says what is logged, and how.
+type Log struct {
+	Level  LogLevel  `yaml:"level" default:"info" doc:"The least severe kind of message to log."`
+	Format LogFormat `yaml:"format" default:"auto" doc:"auto is text on a terminal and json elsewhere."`
+}
+
+// Consul says how to reach the Consul agent. Where a field is empty, the CONSUL_* variables apply.
+type Consul struct {
+	Address    string `yaml:"address" doc:"The agent's address. Default: CONSUL_HTTP_ADDR, or 127.0.0.1:8500."`
+	TokenFile  string `yaml:"token_file" doc:"A file that holds the ACL token; read again when it changes."`
+	MaxWatches int    `yaml:"max_watches" default:"150" doc:"The most blocking queries held open; services beyond that are polled."`
+}
