@@ -1,0 +1,92 @@
+package consul
+
+import (
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync"
+	"sync/atomic"
+)
+
+// fault groups the failures that share a cause, and so a log line.
+type fault struct {
+	status int    // 0 when there was no answer
+	filter string // set when the filter may be what Consul objects to
+}
+
+func faultOf(q query, err error) fault {
+	refused, ok := errors.AsType[*refusal](err)
+	if !ok {
+		return fault{}
+	}
+	if refused.status == http.StatusBadRequest || refused.status == http.StatusInternalServerError {
+		return fault{status: refused.status, filter: q.filter}
+	}
+	return fault{status: refused.status}
+}
+
+// faults logs a fault when the first watch meets it, and again when the last is past it.
+type faults struct {
+	log *slog.Logger
+	// unanswered counts the looks that did not reach the agent.
+	unanswered atomic.Uint64
+
+	mu      sync.Mutex
+	current map[*watch]fault
+	watches map[fault]int
+}
+
+func newFaults(log *slog.Logger) *faults {
+	return &faults{log: log, current: make(map[*watch]fault), watches: make(map[fault]int)}
+}
+
+func (f *faults) failed(w *watch, err error) {
+	next := faultOf(w.query, err)
+	if next.status == 0 {
+		f.unanswered.Add(1)
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if previous, failing := f.current[w]; failing && previous == next {
+		return
+	}
+	f.remove(w)
+	f.current[w] = next
+	if f.watches[next]++; f.watches[next] > 1 {
+		return
+	}
+	if next.status == 0 {
+		f.log.Warn("Consul is unreachable; the last known backends keep serving", "error", err)
+	} else {
+		f.log.Warn("Consul refused a query; the last known backends keep serving", "service", w.query.service, "error", err)
+	}
+}
+
+func (f *faults) succeeded(w *watch) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.remove(w) {
+		f.log.Info("Consul answers again")
+	}
+}
+
+// forget drops a watch that has ended.
+func (f *faults) forget(w *watch) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.remove(w)
+}
+
+// remove clears the fault of w, and reports whether w was the last to have it.
+func (f *faults) remove(w *watch) bool {
+	previous, failing := f.current[w]
+	if !failing {
+		return false
+	}
+	delete(f.current, w)
+	if f.watches[previous]--; f.watches[previous] > 0 {
+		return false
+	}
+	delete(f.watches, previous)
+	return true
+}
