@@ -4,19 +4,21 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
 
 // fault groups the failures that share a cause, and so a log line.
 type fault struct {
-	status int    // 0 when there was no answer
+	status int    // 0 for an outage
 	filter string // set when the filter may be what Consul objects to
 }
 
 func faultOf(q query, err error) fault {
 	refused, ok := errors.AsType[*refusal](err)
-	if !ok {
+	if !ok || isOutage(refused) {
 		return fault{}
 	}
 	if refused.status == http.StatusBadRequest || refused.status == http.StatusInternalServerError {
@@ -25,10 +27,19 @@ func faultOf(q query, err error) fault {
 	return fault{status: refused.status}
 }
 
+// outagePhrases are what an agent says, with status 500, while it starts, stops or has no servers.
+var outagePhrases = []string{"No cluster leader", "No known Consul servers", "code = Canceled", "code = Unavailable"}
+
+// isOutage tells a refusal that is one stage of an outage from one that is about the query.
+func isOutage(refused *refusal) bool {
+	return refused.status > http.StatusInternalServerError ||
+		slices.ContainsFunc(outagePhrases, func(phrase string) bool { return strings.Contains(refused.text, phrase) })
+}
+
 // faults logs a fault when the first watch meets it, and again when the last is past it.
 type faults struct {
 	log *slog.Logger
-	// unanswered counts the looks that did not reach the agent.
+	// unanswered counts the looks that met an outage.
 	unanswered atomic.Uint64
 
 	mu      sync.Mutex
