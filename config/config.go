@@ -1,7 +1,18 @@
 // Package config turns a YAML file into a validated Config.
 //
-// The struct tags are the one description of the format: `yaml` is the key, `default` the value
-// of an absent key, and `doc` the text that users read.
+// The struct tags are the one description of the format:
+//
+//	yaml      the key
+//	doc       the text that users read
+//	default   the value of an absent key, written as in the file
+//	required  the key must be present
+//	short     a bare value in place of the section stands for this key
+//	min, max  bounds on a number, duration or size
+//	items     bounds on the length of a list that is present, such as 1- or 1-64
+//	oneof     the allowed values; a named type lists them in a keywords method instead
+//	format    an entry of formats, which checks a string and makes it canonical
+//
+// A rule that spans several keys goes in the section's check method.
 package config
 
 import (
@@ -12,20 +23,25 @@ import (
 // Config is a whole configuration with its defaults filled in. It comes from Load or Parse, and
 // must not be changed afterwards.
 type Config struct {
-	Listeners []Listener `yaml:"listeners" doc:"Where clients connect. Default: one listener on :8080."`
+	Listeners []Listener `yaml:"listeners" items:"1-" doc:"Where clients connect. Default: one listener on :8080."`
 	Admin     Admin      `yaml:"admin" doc:"The listener for probes and operators."`
-	Via       string     `yaml:"via" default:"gateway" doc:"This hop's name in Via and Proxy-Status."`
+	Via       string     `yaml:"via" default:"gateway" format:"via" doc:"This hop's name in Via and Proxy-Status."`
 	Limits    Limits     `yaml:"limits" doc:"Bounds on what clients and backends may send."`
 	Log       Log        `yaml:"log" doc:"What is logged, and how."`
 	Consul    Consul     `yaml:"consul" doc:"The Consul agent that pools ask for their backends."`
 	Routes    []Route    `yaml:"routes" doc:"Which requests go where. The most specific route wins."`
 	Pools     []Pool     `yaml:"pools" doc:"Named sets of backends."`
+
+	valid bool
 }
+
+// Valid reports whether c came from Load or Parse.
+func (c *Config) Valid() bool { return c != nil && c.valid }
 
 // Listener is an address that clients connect to.
 type Listener struct {
-	Name           string         `yaml:"name" doc:"The name that routes and logs use. Default: the address."`
-	Address        string         `yaml:"address" doc:"host:port to listen on; without a host, every interface."`
+	Name           string         `yaml:"name" format:"name" doc:"The name that routes and logs use. Default: the address."`
+	Address        string         `yaml:"address" default:":8080" short:"true" format:"listen" doc:"host:port to listen on; without a host, every interface."`
 	TrustedProxies []netip.Prefix `yaml:"trusted_proxies" doc:"Addresses or CIDRs whose X-Forwarded-* and Forwarded fields are believed."`
 }
 
@@ -34,7 +50,7 @@ const AdminOff = "off"
 
 // Admin is the listener for probes and operators.
 type Admin struct {
-	Address string `yaml:"address" default:"127.0.0.1:9901" doc:"host:port to listen on, or off."`
+	Address string `yaml:"address" default:"127.0.0.1:9901" format:"admin" doc:"host:port to listen on, or off."`
 }
 
 // Size is a number of bytes, written with a unit such as KiB.
@@ -42,10 +58,10 @@ type Size int64
 
 // Limits bounds what clients and backends may send.
 type Limits struct {
-	Target      Size          `yaml:"target" default:"16KiB" doc:"The longest request target; 414 beyond."`
-	Head        Size          `yaml:"head" default:"64KiB" doc:"The largest request head; 431 beyond. Also bounds response heads and trailers."`
-	HeadTimeout time.Duration `yaml:"head_timeout" default:"10s" doc:"How long a request head may take to arrive; 408 beyond."`
-	IdleTimeout time.Duration `yaml:"idle_timeout" default:"75s" doc:"How long a client connection stays open between requests."`
+	Target      Size          `yaml:"target" default:"16KiB" min:"16B" max:"16MiB" doc:"The longest request target; 414 beyond."`
+	Head        Size          `yaml:"head" default:"64KiB" min:"64B" max:"16MiB" doc:"The largest request head; 431 beyond. Also bounds response heads and trailers."`
+	HeadTimeout time.Duration `yaml:"head_timeout" default:"10s" min:"1ms" doc:"How long a request head may take to arrive; 408 beyond."`
+	IdleTimeout time.Duration `yaml:"idle_timeout" default:"75s" min:"1ms" doc:"How long a client connection stays open between requests."`
 }
 
 // LogLevel is the least severe kind of message that is logged.
@@ -59,6 +75,8 @@ const (
 	LevelError LogLevel = "error"
 )
 
+func (LogLevel) keywords() []string { return words(LevelDebug, LevelInfo, LevelWarn, LevelError) }
+
 // LogFormat is the syntax of log lines.
 type LogFormat string
 
@@ -69,6 +87,8 @@ const (
 	FormatJSON LogFormat = "json"
 )
 
+func (LogFormat) keywords() []string { return words(FormatAuto, FormatText, FormatJSON) }
+
 // Log says what is logged, and how.
 type Log struct {
 	Level  LogLevel  `yaml:"level" default:"info" doc:"The least severe kind of message to log."`
@@ -77,7 +97,7 @@ type Log struct {
 
 // Consul says how to reach the Consul agent. Where a field is empty, the CONSUL_* variables apply.
 type Consul struct {
-	Address    string `yaml:"address" doc:"The agent's address. Default: CONSUL_HTTP_ADDR, or 127.0.0.1:8500."`
-	TokenFile  string `yaml:"token_file" doc:"A file that holds the ACL token; read again when it changes."`
-	MaxWatches int    `yaml:"max_watches" default:"150" doc:"The most blocking queries held open; services beyond that are polled."`
+	Address    string `yaml:"address" format:"agent" doc:"The agent's address. Default: CONSUL_HTTP_ADDR, or 127.0.0.1:8500."`
+	TokenFile  string `yaml:"token_file" format:"file" doc:"A file that holds the ACL token; read again when it changes."`
+	MaxWatches int    `yaml:"max_watches" default:"150" min:"1" max:"65535" doc:"The most blocking queries held open; services beyond that are polled."`
 }

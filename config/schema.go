@@ -1,0 +1,96 @@
+package config
+
+import (
+	"reflect"
+	"strconv"
+	"strings"
+	"sync"
+)
+
+// key is what the tags of one struct field say.
+type key struct {
+	name     string
+	index    int
+	typ      reflect.Type
+	fallback string
+	required bool
+	min, max string
+	format   string
+	oneOf    []string
+
+	minItems, maxItems int // 0: no bound
+}
+
+// section is the keys of one struct type.
+type section struct {
+	keys   []*key
+	names  []string
+	byName map[string]*key
+	short  *key
+}
+
+// enum is a string type with a fixed set of values.
+type enum interface{ keywords() []string }
+
+func words[T ~string](values ...T) []string {
+	out := make([]string, len(values))
+	for i, v := range values {
+		out[i] = string(v)
+	}
+	return out
+}
+
+// sections describes Config and every struct below it.
+var sections = sync.OnceValue(func() map[reflect.Type]*section {
+	all := map[reflect.Type]*section{}
+	describe(reflect.TypeFor[Config](), all)
+	return all
+})
+
+// sectionOf returns the keys of a struct or a pointer to one, and nil for a list or a scalar.
+func sectionOf(t reflect.Type) *section {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	return sections()[t]
+}
+
+func describe(t reflect.Type, all map[reflect.Type]*section) {
+	for t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice {
+		t = t.Elem()
+	}
+	ours := t.PkgPath() == reflect.TypeFor[Config]().PkgPath()
+	if t.Kind() != reflect.Struct || !ours || all[t] != nil {
+		return
+	}
+	s := &section{byName: map[string]*key{}}
+	all[t] = s
+	for i := range t.NumField() {
+		field := t.Field(i)
+		if !field.IsExported() {
+			continue
+		}
+		k := keyOf(field)
+		s.keys, s.names, s.byName[k.name] = append(s.keys, k), append(s.names, k.name), k
+		if field.Tag.Get("short") != "" {
+			s.short = k
+		}
+		describe(field.Type, all)
+	}
+}
+
+func keyOf(field reflect.StructField) *key {
+	tag := field.Tag.Get
+	k := &key{
+		name: tag("yaml"), index: field.Index[0], typ: field.Type,
+		fallback: tag("default"), required: tag("required") != "",
+		min: tag("min"), max: tag("max"), format: tag("format"), oneOf: strings.Fields(tag("oneof")),
+	}
+	least, most, _ := strings.Cut(tag("items"), "-")
+	k.minItems, _ = strconv.Atoi(least)
+	k.maxItems, _ = strconv.Atoi(most)
+	if e, ok := reflect.Zero(field.Type).Interface().(enum); ok {
+		k.oneOf = e.keywords()
+	}
+	return k
+}
