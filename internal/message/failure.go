@@ -1,0 +1,133 @@
+package message
+
+// Side is who is at fault for a failure.
+type Side uint8
+
+// The sides.
+const (
+	ClientSide Side = iota
+	GatewaySide
+	BackendSide
+)
+
+// Kind is what went wrong. Everything that is said or decided about a failure derives from it.
+type Kind uint8
+
+// The kinds.
+const (
+	BadRequest Kind = iota
+	TargetTooLong
+	HeadTooLarge
+	BodyTooLarge
+	RequestTimeout
+	UnknownCoding
+	UnknownVersion
+	UnknownExpectation
+	ClientGone
+	NoRoute
+	MethodNotAllowed
+
+	LoopDetected
+	NoBackend
+	Interrupted
+	OutOfResources
+
+	NameNotResolved
+	ConnectionRefused
+	Unreachable
+	ConnectTimeout
+	ConnectionTerminated
+	BadResponse
+	ResponseTimeout
+	BackendStalled
+)
+
+// StatusClientGone is recorded, and never sent, for a client that left before its answer.
+const StatusClientGone = 499
+
+const requestError = "http_request_error"
+
+var kinds = [...]struct {
+	label       string
+	side        Side
+	status      int
+	proxyError  string // RFC 9209, 2.3
+	explanation string
+}{
+	BadRequest:         {"bad_request", ClientSide, 400, requestError, "The request is malformed."},
+	TargetTooLong:      {"target_too_long", ClientSide, 414, requestError, "The request target is too long."},
+	HeadTooLarge:       {"head_too_large", ClientSide, 431, requestError, "The request's fields are too large."},
+	BodyTooLarge:       {"body_too_large", ClientSide, 413, requestError, "The request body is too large."},
+	RequestTimeout:     {"request_timeout", ClientSide, 408, requestError, "The request took too long to arrive."},
+	UnknownCoding:      {"unknown_coding", ClientSide, 501, requestError, "The only transfer coding supported is chunked."},
+	UnknownVersion:     {"unknown_version", ClientSide, 505, requestError, "This gateway speaks HTTP/1.1 and HTTP/1.0."},
+	UnknownExpectation: {"unknown_expectation", ClientSide, 417, requestError, "The only expectation supported is 100-continue."},
+	ClientGone:         {"client_gone", ClientSide, StatusClientGone, requestError, "The client went away."},
+	NoRoute:            {"no_route", ClientSide, 404, "destination_not_found", "No route matches this request."},
+	MethodNotAllowed:   {"method_not_allowed", ClientSide, 405, "destination_not_found", "This method is not allowed here."},
+
+	LoopDetected:   {"loop_detected", GatewaySide, 502, "proxy_loop_detected", "The request is going round in a loop of proxies."},
+	NoBackend:      {"no_backend", GatewaySide, 503, "destination_unavailable", "No backend is available for this route."},
+	Interrupted:    {"interrupted", GatewaySide, 502, "proxy_internal_error", "The gateway broke off the exchange."},
+	OutOfResources: {"out_of_resources", GatewaySide, 503, "connection_limit_reached", "The gateway cannot open another connection."},
+
+	NameNotResolved:      {"name_not_resolved", BackendSide, 502, "dns_error", "The backend's name could not be resolved."},
+	ConnectionRefused:    {"connection_refused", BackendSide, 502, "connection_refused", "The backend refused the connection."},
+	Unreachable:          {"unreachable", BackendSide, 502, "destination_ip_unroutable", "The backend cannot be reached."},
+	ConnectTimeout:       {"connect_timeout", BackendSide, 504, "connection_timeout", "Connecting to the backend took too long."},
+	ConnectionTerminated: {"connection_terminated", BackendSide, 502, "connection_terminated", "The backend closed the connection before it had answered."},
+	BadResponse:          {"bad_response", BackendSide, 502, "http_protocol_error", "The backend's response is malformed."},
+	ResponseTimeout:      {"response_timeout", BackendSide, 504, "http_response_timeout", "The backend took too long to answer."},
+	BackendStalled:       {"backend_stalled", BackendSide, 504, "http_response_timeout", "The backend stopped making progress."},
+}
+
+// String returns the kind's name in logs and metrics.
+func (k Kind) String() string { return kinds[k].label }
+
+// Side returns who is at fault.
+func (k Kind) Side() Side { return kinds[k].side }
+
+// Status returns the status of the gateway's answer.
+func (k Kind) Status() int { return kinds[k].status }
+
+// ProxyError returns the error type for Proxy-Status.
+func (k Kind) ProxyError() string { return kinds[k].proxyError }
+
+// Failure is why an exchange or an attempt did not succeed.
+type Failure struct {
+	Kind Kind
+	// Detail narrows the kind down. It is a fixed text, so it is safe to show.
+	Detail string
+	// Cause is for the log alone: it may name a backend.
+	Cause error
+
+	// Sent is whether the backend may have seen any of the request.
+	Sent bool
+	// Stale is whether a reused connection ended before any of a response came. The backend most
+	// likely closed it for being idle, just as the request left.
+	Stale bool
+}
+
+// Fail returns a failure with a fixed detail, which may be empty.
+func Fail(kind Kind, detail string) *Failure { return &Failure{Kind: kind, Detail: detail} }
+
+// Explanation says what happened, in words fit for the client.
+func (f *Failure) Explanation() string {
+	text := kinds[f.Kind].explanation
+	if f.Detail == "" || f.Kind.Side() == BackendSide {
+		return text
+	}
+	return text[:len(text)-1] + ": " + f.Detail + "."
+}
+
+// String says what happened, for the log.
+func (f *Failure) String() string {
+	text := f.Kind.String()
+	if f.Detail != "" {
+		text += ": " + f.Detail
+	}
+	if f.Cause != nil {
+		text += ": " + f.Cause.Error()
+	}
+	return text
+}

@@ -1,0 +1,100 @@
+// Package message is the protocol-neutral form of requests, responses and failures. Listeners and
+// connectors translate to and from it, and every rule of the gateway is written against it.
+//
+// The byte slices in a message are reused once its exchange ends. Copy what must outlive that.
+package message
+
+// Version is the HTTP version that a message arrived in.
+type Version uint8
+
+// The versions, oldest first.
+const (
+	HTTP09 Version = iota + 1
+	HTTP10
+	HTTP11
+)
+
+// String returns the version's number, as Via has it.
+func (v Version) String() string {
+	return [...]string{"", "0.9", "1.0", "1.1"}[v]
+}
+
+// Method is a request's method. Any token is one, and case matters.
+type Method string
+
+// The methods that the gateway has rules for.
+const (
+	Get     Method = "GET"
+	Head    Method = "HEAD"
+	Post    Method = "POST"
+	Put     Method = "PUT"
+	Patch   Method = "PATCH"
+	Delete  Method = "DELETE"
+	Options Method = "OPTIONS"
+	Trace   Method = "TRACE"
+	Connect Method = "CONNECT"
+	Query   Method = "QUERY"
+)
+
+var commonMethods = [...]Method{Get, Post, Head, Put, Patch, Delete, Options, Trace, Connect, Query}
+
+// MethodOf returns token as a Method, without allocating for the common ones.
+func MethodOf(token []byte) Method {
+	for _, method := range commonMethods {
+		if string(method) == string(token) {
+			return method
+		}
+	}
+	return Method(token)
+}
+
+// Idempotent reports whether a repeat of the request does no harm (RFC 9110, 9.2.2).
+func (m Method) Idempotent() bool {
+	switch m {
+	case Get, Head, Put, Delete, Options, Trace, Query, "PROPFIND", "REPORT", "SEARCH":
+		return true
+	default:
+		return false
+	}
+}
+
+// NoLength is the Length of a message that declares none.
+const NoLength = -1
+
+// Request is a request head and the way to its body.
+type Request struct {
+	Method Method
+	// Target is the path and query; or "*"; or, for CONNECT, an authority.
+	Target []byte
+	// Received is the target as the client spelt it, which may be a whole URL.
+	Received []byte
+	// Host is the authority that was asked for. An HTTP/1.0 request may have none.
+	Host    []byte
+	Version Version
+	Fields  Fields
+	// Length is the declared size of the body. Writers derive the framing from it and from Body,
+	// never from Fields.
+	Length int64
+	// Body is nil when there is none.
+	Body Upload
+}
+
+// IsAsterisk reports whether the request is about the server as a whole: OPTIONS *.
+func (r *Request) IsAsterisk() bool { return string(r.Target) == "*" }
+
+// Response is a response head and the way to its body.
+type Response struct {
+	Status  int
+	Reason  []byte
+	Version Version
+	Fields  Fields
+	// Length is the declared size of the body. An answer to HEAD has a Length and no Body.
+	Length int64
+	// Body is nil when there is none.
+	Body Body
+}
+
+// StatusAllowsBody reports whether a response with this status can have content (RFC 9110, 6.4.1).
+func StatusAllowsBody(status int) bool {
+	return status >= 200 && status != 204 && status != 304
+}
