@@ -1,0 +1,157 @@
+package listener
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
+)
+
+// conn is a client's HTTP/1 connection. Between requests it holds no buffer and no exchange.
+type conn struct {
+	listener *Listener
+	socket   *socket.Conn
+	origin   message.Origin
+
+	mu      sync.Mutex
+	idle    bool
+	retired bool // to be closed as soon as it is idle
+}
+
+func newConn(l *Listener, tcp *net.TCPConn) *conn {
+	c := &conn{listener: l, socket: socket.New(tcp)}
+	if remote, ok := tcp.RemoteAddr().(*net.TCPAddr); ok {
+		peer := remote.AddrPort()
+		c.origin.Peer = netip.AddrPortFrom(peer.Addr().Unmap().WithZone(""), peer.Port())
+	}
+	return c
+}
+
+// ending is what becomes of a connection after an exchange.
+type ending uint8
+
+const (
+	keepOpen ending = iota
+	closeNow
+	closeGently // the client may still be sending
+	reset
+)
+
+func (c *conn) serve() {
+	end := keepOpen
+	for end == keepOpen && c.awaitRequest(clock.After(c.listener.settings.Load().IdleTimeout)) {
+		end = c.serveRequest()
+	}
+	if c.origin.Bound != nil {
+		_ = c.origin.Bound.Close()
+	}
+	switch end {
+	case reset:
+		c.socket.Reset()
+	case closeGently:
+		c.linger()
+	case keepOpen, closeNow:
+	}
+	c.socket.Close()
+}
+
+// awaitRequest reports whether the first bytes of another request have come.
+func (c *conn) awaitRequest(deadline clock.Instant) bool {
+	if len(c.socket.Buffered()) > 0 {
+		return true
+	}
+	c.mu.Lock()
+	c.idle = true
+	retired := c.retired
+	c.mu.Unlock()
+	if retired {
+		return false
+	}
+
+	err := c.socket.Fill(deadline)
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.idle = false
+	if c.retired {
+		c.socket.Resume() // a request that came in time is still served
+	}
+	return err == nil
+}
+
+// retire ends the connection as soon as it has no request under way.
+func (c *conn) retire() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.retired = true
+	if c.idle {
+		c.socket.Interrupt()
+	}
+}
+
+func (c *conn) serveRequest() (end ending) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			c.listener.log.Error("a fault in the gateway ended a connection", "panic", cause, "stack", string(debug.Stack()))
+			end = reset
+		}
+	}()
+	settings := c.listener.settings.Load()
+	x := newExchange(c, settings.Rules)
+	end = closeNow
+	if arrived, refusal := c.readHead(x, settings); arrived {
+		end = x.run(settings.Handler, refusal)
+	}
+	x.recycle()
+	return end
+}
+
+// readHead reports whether something arrived that is owed an answer.
+func (c *conn) readHead(x *exchange, settings *Settings) (arrived bool, refusal *message.Failure) {
+	var idleEnd, headEnd clock.Instant
+	for {
+		taken, done, failure := x.parser.Feed(c.socket.Buffered())
+		c.socket.Consume(taken)
+		if done || failure != nil {
+			return true, failure
+		}
+		if !x.parser.Started() && len(c.socket.Buffered()) == 0 {
+			// Only empty lines, as old clients send after a POST: the connection is still idle.
+			idleEnd = cmp.Or(idleEnd, clock.After(settings.IdleTimeout))
+			if !c.awaitRequest(idleEnd) {
+				return false, nil
+			}
+			continue
+		}
+		headEnd = cmp.Or(headEnd, clock.After(settings.HeadTimeout))
+		switch err := c.socket.Fill(headEnd); {
+		case errors.Is(err, socket.ErrTimeout):
+			return true, message.Fail(message.RequestTimeout, "")
+		case errors.Is(err, io.EOF):
+			return true, message.Fail(message.BadRequest, "its head ended early")
+		case err != nil:
+			return false, nil
+		}
+	}
+}
+
+// linger reads what the client is still sending. Closing with bytes unread would reset the
+// connection, and could destroy the answer before the client has read it (RFC 9112, 9.6).
+func (c *conn) linger() {
+	const longest, longestSilence = 30 * time.Second, 2 * time.Second
+	c.socket.CloseWrite()
+	for end := clock.After(longest); clock.Now() < end; {
+		c.socket.Consume(len(c.socket.Buffered()))
+		if c.socket.Fill(clock.After(longestSilence)) != nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,135 @@
+// Package listener accepts client connections, reads requests from them, and hands each to a
+// message.Handler.
+package listener
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gateway/gateway/internal/http1"
+	"github.com/gateway/gateway/internal/message"
+)
+
+// Settings is what a listener applies to a request. It can change between requests.
+type Settings struct {
+	Rules       http1.Rules
+	HeadTimeout time.Duration
+	IdleTimeout time.Duration
+	Handler     message.Handler
+}
+
+// Listener serves one address.
+type Listener struct {
+	socket   *net.TCPListener
+	log      *slog.Logger
+	settings atomic.Pointer[Settings]
+
+	draining  atomic.Bool
+	accepting sync.WaitGroup
+	serving   sync.WaitGroup
+
+	mu    sync.Mutex
+	conns map[*conn]struct{}
+}
+
+// Listen binds the address. Clients wait until Start.
+func Listen(address string, log *slog.Logger) (*Listener, error) {
+	var options net.ListenConfig
+	options.SetMultipathTCP(false) // Go's default, which costs every plain TCP client a fallback
+	bound, err := options.Listen(context.Background(), "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	return &Listener{socket: bound.(*net.TCPListener), log: log, conns: map[*conn]struct{}{}}, nil
+}
+
+// Address returns the address that is bound.
+func (l *Listener) Address() net.Addr { return l.socket.Addr() }
+
+// Configure sets what applies to requests from now on. Call it before Start.
+func (l *Listener) Configure(settings *Settings) { l.settings.Store(settings) }
+
+// Start accepts connections until Drain.
+func (l *Listener) Start() { l.accepting.Go(l.accept) }
+
+func (l *Listener) accept() {
+	const shortestPause, longestPause = 5 * time.Millisecond, 250 * time.Millisecond
+	var complained time.Time
+	for pause := shortestPause; ; {
+		tcp, err := l.socket.AcceptTCP()
+		switch {
+		case err == nil:
+			pause = shortestPause
+			l.serve(newConn(l, tcp))
+		case errors.Is(err, net.ErrClosed):
+			return
+		default: // Most likely out of descriptors. Clients wait in the kernel's queue meanwhile.
+			if time.Since(complained) > 10*time.Second {
+				complained = time.Now()
+				l.log.Warn("cannot accept connections; slowing down", "error", err)
+			}
+			time.Sleep(pause)
+			pause = min(2*pause, longestPause)
+		}
+	}
+}
+
+func (l *Listener) serve(c *conn) {
+	l.mu.Lock()
+	l.conns[c] = struct{}{}
+	l.mu.Unlock()
+	l.serving.Go(func() {
+		c.serve()
+		l.mu.Lock()
+		delete(l.conns, c)
+		l.mu.Unlock()
+	})
+}
+
+// idleGrace lets a busy client send one more request, and be told to close in its answer. Closing
+// at once could cross with that request and lose it.
+const idleGrace = 500 * time.Millisecond
+
+// StopAccepting frees the address. Connections that are open go on, and are asked to close.
+func (l *Listener) StopAccepting() {
+	l.draining.Store(true)
+	_ = l.socket.Close()
+	l.accepting.Wait()
+}
+
+// Drain stops accepting, and returns when every connection has ended. Those still open when ctx
+// ends are cut off; it returns how many.
+func (l *Listener) Drain(ctx context.Context) (cut int) {
+	l.StopAccepting()
+	ended := make(chan struct{})
+	go func() {
+		l.serving.Wait()
+		close(ended)
+	}()
+	for grace := time.After(idleGrace); ; {
+		select {
+		case <-ended:
+			return 0
+		case <-grace:
+			l.each((*conn).retire)
+		case <-ctx.Done():
+			cut = l.each(func(c *conn) { c.socket.Reset() })
+			<-ended
+			return cut
+		}
+	}
+}
+
+func (l *Listener) each(do func(*conn)) (count int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for c := range l.conns {
+		do(c)
+	}
+	return len(l.conns)
+}

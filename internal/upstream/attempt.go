@@ -1,0 +1,197 @@
+package upstream
+
+import (
+	"errors"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+	"github.com/gateway/gateway/internal/http1"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
+	"github.com/gateway/gateway/internal/transfer"
+)
+
+// Order is what an attempt is asked to do.
+type Order struct {
+	Client          message.Client
+	Request         *message.Request
+	ConnectTimeout  time.Duration
+	ResponseTimeout time.Duration
+	HeadLimit       int
+	// Fresh asks for a new connection, even if there are idle ones.
+	Fresh bool
+}
+
+// Attempt is one request to one backend. Call Send, then Receive until the response is final, and
+// always Close. The caller's goroutine does the I/O; only a streamed upload has its own.
+// An Attempt can be used again after Close.
+type Attempt struct {
+	order     Order
+	connector *Connector
+	line      line
+	reused    bool
+	heard     bool // some of a response has come
+	final     bool // the final head has come
+	headBy    clock.Instant
+
+	writer transfer.Writer
+	upload *upload
+	parser http1.ResponseParser
+	body   responseBody
+}
+
+// Send gets a connection and starts the request on it. For CONNECT it only connects.
+func (a *Attempt) Send(connector *Connector, order Order) *message.Failure {
+	a.order, a.connector = order, connector
+	a.heard, a.final = false, false
+	if order.Request.Method == message.Connect {
+		a.order.Fresh = true
+		return a.connect()
+	}
+	if failure := a.connect(); failure != nil {
+		return failure
+	}
+
+	request := order.Request
+	head := http1.AppendRequestHead(transfer.Buffer(), request, connector.address)
+	a.writer.Begin(a.link(), head, request.Body, http1.RequestFraming(request))
+	if failure := a.writer.Gather(); failure != nil {
+		return failure
+	}
+	if !a.writer.Small() {
+		a.upload = startUpload(a)
+		return nil
+	}
+	if failure := a.writer.Finish(); failure != nil {
+		return a.describe(failure)
+	}
+	a.headBy = order.Client.Stall().Last().Add(order.ResponseTimeout)
+	return nil
+}
+
+func (a *Attempt) connect() (failure *message.Failure) {
+	var conn *socket.Conn
+	if !a.order.Fresh {
+		conn = a.connector.takeIdle()
+	}
+	if a.reused = conn != nil; !a.reused {
+		conn, failure = a.connector.dial(a.order.Client.Context(), a.order.ConnectTimeout)
+	}
+	a.line = line{conn: conn, client: a.order.Client}
+	return failure
+}
+
+func (a *Attempt) link() transfer.Link {
+	return transfer.Link{Conn: a.line.conn, Peer: transfer.Backend, Stall: a.order.Client.Stall()}
+}
+
+// Receive returns the next response, which may be a 1xx. It is the caller's to change, and is
+// valid until the next call.
+func (a *Attempt) Receive() (*message.Response, *message.Failure) {
+	a.parser.Reset(a.order.Request.Method, a.order.HeadLimit)
+	if failure := a.readHead(); failure != nil {
+		return nil, a.describe(failure)
+	}
+	response := &a.parser.Response
+	if a.final = response.Status >= 200; a.final {
+		a.body.attempt = a
+		a.body.Reset(a.link(), &a.line, a.parser.Framing, response.Length, a.order.HeadLimit)
+		if a.parser.Framing != http1.NoBody {
+			response.Body = &a.body
+		}
+	}
+	return response, nil
+}
+
+func (a *Attempt) readHead() *message.Failure {
+	for conn := a.line.conn; ; {
+		if buffered := conn.Buffered(); len(buffered) > 0 {
+			a.heard = true
+			taken, done, failure := a.parser.Feed(buffered)
+			conn.Consume(taken)
+			if done || failure != nil {
+				return failure
+			}
+		}
+		switch err := a.line.Fill(a.headDeadline()); {
+		case err == nil:
+		case !errors.Is(err, socket.ErrTimeout):
+			return &message.Failure{Kind: message.ConnectionTerminated, Cause: err}
+		case clock.Now() >= a.headDeadline():
+			return message.Fail(message.ResponseTimeout, "")
+		}
+	}
+}
+
+// headDeadline counts from the request's last byte. During an upload it keeps receding.
+func (a *Attempt) headDeadline() clock.Instant {
+	if a.upload == nil {
+		return a.headBy
+	}
+	return min(a.upload.endedAt.Load(), clock.Now()).Add(a.order.ResponseTimeout)
+}
+
+// describe puts the true cause in place of a failure that only follows from it, and adds what a
+// retry is decided on.
+func (a *Attempt) describe(failure *message.Failure) *message.Failure {
+	if a.line.clientGone() {
+		failure = message.Fail(message.ClientGone, "")
+	} else if a.upload != nil {
+		if cause := a.upload.fatal.Load(); cause != nil {
+			failure = cause
+		}
+	}
+	failure.Sent = a.upload != nil || a.writer.Sent() > 0
+	failure.Stale = a.reused && !a.heard && failure.Kind == message.ConnectionTerminated
+	return failure
+}
+
+// HandOver gives the connection to another connector once the attempt is over.
+func (a *Attempt) HandOver(to *Connector) { a.connector = to }
+
+// Tunnel returns the connection as a stream, after a 101 or for CONNECT.
+func (a *Attempt) Tunnel() (message.Stream, *message.Failure) {
+	if a.upload != nil && !a.upload.finish(true) { // the new protocol starts after the request's end
+		return nil, a.describe(message.Fail(message.ConnectionTerminated, ""))
+	}
+	if !a.line.stopWatching() {
+		return nil, message.Fail(message.ClientGone, "")
+	}
+	return transfer.NewStream(a.link()), nil
+}
+
+// Close ends the attempt, and keeps its connection if that is in a known state.
+func (a *Attempt) Close() {
+	conn := a.line.conn
+	if conn == nil {
+		return
+	}
+	reusable := a.final && a.body.Ended() && a.parser.Persistent && len(conn.Buffered()) == 0
+	if a.upload != nil {
+		// A backend that has accepted the request and stays connected is still reading its body.
+		reusable = a.upload.finish(reusable && a.parser.Response.Status < 300) && reusable
+		a.upload = nil
+	}
+	if a.line.stopWatching() && reusable {
+		a.connector.keep(conn, a.order.Client.Stall().Last())
+	} else {
+		conn.Close()
+		conn.Consume(len(conn.Buffered()))
+		conn.Release()
+	}
+	a.line = line{}
+}
+
+// responseBody is the final response's body.
+type responseBody struct {
+	transfer.Reader
+	attempt *Attempt
+}
+
+// Next implements message.Body.
+func (b *responseBody) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {
+	if piece, last, failure = b.Reader.Next(wait); failure != nil {
+		failure = b.attempt.describe(failure)
+	}
+	return piece, last, failure
+}

@@ -1,0 +1,149 @@
+// Package upstream is the connector: it keeps connections to a backend, and makes attempts on them.
+package upstream
+
+import (
+	"context"
+	"errors"
+	"math"
+	"net"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
+)
+
+const (
+	mostIdle      = 4096
+	longestIdle   = 60 * time.Second
+	sweepInterval = time.Second
+)
+
+// Connector holds the idle connections to one backend.
+type Connector struct {
+	address     string
+	longestIdle time.Duration
+
+	mu      sync.Mutex
+	idle    []idleConn  // oldest first; the newest is reused, so that spare ones age and go
+	sweeper *time.Timer // set while there are idle connections
+	closed  bool
+}
+
+type idleConn struct {
+	*socket.Conn
+	since clock.Instant
+}
+
+// NewConnector returns a connector for host:port.
+func NewConnector(address string) *Connector {
+	return &Connector{address: address, longestIdle: longestIdle}
+}
+
+// Private returns a connector to the same backend that shares no connection with c. It keeps an
+// idle connection until Close, since another could not take its place.
+func (c *Connector) Private() *Connector {
+	return &Connector{address: c.address, longestIdle: math.MaxInt64}
+}
+
+// takeIdle returns an idle connection that is still open and has received nothing, or nil. Bytes
+// that came while it was idle would otherwise be taken for the next client's response.
+func (c *Connector) takeIdle() *socket.Conn {
+	for {
+		c.mu.Lock()
+		last := len(c.idle) - 1
+		if last < 0 {
+			c.mu.Unlock()
+			return nil
+		}
+		conn := c.idle[last].Conn
+		c.idle[last] = idleConn{}
+		c.idle = c.idle[:last]
+		c.mu.Unlock()
+
+		if conn.Quiet() {
+			return conn
+		}
+		conn.Close()
+	}
+}
+
+func (c *Connector) keep(conn *socket.Conn, since clock.Instant) {
+	conn.Release()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed || len(c.idle) == mostIdle {
+		conn.Close()
+		return
+	}
+	c.idle = append(c.idle, idleConn{conn, since})
+	if c.sweeper == nil {
+		c.sweeper = time.AfterFunc(sweepInterval, c.sweep)
+	}
+}
+
+// sweep closes the connections that are too old, or that the backend has closed.
+func (c *Connector) sweep() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := clock.Now()
+	c.idle = slices.DeleteFunc(c.idle, func(conn idleConn) bool {
+		age := now.Sub(conn.since)
+		if age < sweepInterval || age < c.longestIdle && conn.Quiet() {
+			return false
+		}
+		conn.Close()
+		return true
+	})
+	if len(c.idle) > 0 {
+		c.sweeper.Reset(sweepInterval)
+	} else {
+		c.sweeper = nil
+	}
+}
+
+// Close closes the idle connections. Those in use finish their attempts, and are then closed too.
+func (c *Connector) Close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, conn := range c.idle {
+		conn.Close()
+	}
+	c.idle, c.closed = nil, true
+	if c.sweeper != nil {
+		c.sweeper.Stop()
+	}
+}
+
+func (c *Connector) dial(ctx context.Context, timeout time.Duration) (*socket.Conn, *message.Failure) {
+	dialer := net.Dialer{Timeout: timeout}
+	conn, err := dialer.DialContext(ctx, "tcp", c.address)
+	switch {
+	case err == nil:
+		return socket.New(conn.(*net.TCPConn)), nil
+	case ctx.Err() != nil:
+		return nil, message.Fail(message.ClientGone, "")
+	default:
+		return nil, &message.Failure{Kind: dialFailureKind(err), Cause: err}
+	}
+}
+
+func dialFailureKind(err error) message.Kind {
+	_, unresolved := errors.AsType[*net.DNSError](err)
+	netErr, isNetErr := errors.AsType[net.Error](err)
+	switch {
+	case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE), errors.Is(err, syscall.ENOBUFS):
+		return message.OutOfResources
+	case unresolved:
+		return message.NameNotResolved
+	case isNetErr && netErr.Timeout():
+		return message.ConnectTimeout
+	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EADDRNOTAVAIL):
+		return message.Unreachable
+	default:
+		return message.ConnectionRefused
+	}
+}

@@ -1,0 +1,42 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
+)
+
+// watchAfter is the silence after which the client is watched. Most exchanges end well before.
+const watchAfter = 250 * time.Millisecond
+
+// line is an upstream connection in a client's service. It is closed if that client leaves.
+type line struct {
+	conn    *socket.Conn
+	client  message.Client
+	unwatch func() (stopped bool)
+}
+
+// Fill implements transfer.Filler.
+func (l *line) Fill(deadline clock.Instant) error {
+	if l.unwatch == nil {
+		patience := l.client.Stall().Last().Add(watchAfter)
+		if err := l.conn.Fill(min(deadline, patience)); !errors.Is(err, socket.ErrTimeout) || deadline <= patience {
+			return err
+		}
+		l.unwatch = context.AfterFunc(l.client.Context(), l.conn.Close)
+	}
+	return l.conn.Fill(deadline)
+}
+
+func (l *line) clientGone() bool { return l.unwatch != nil && l.client.Context().Err() != nil }
+
+// stopWatching reports whether the watch has left the connection open.
+func (l *line) stopWatching() (open bool) {
+	unwatch := l.unwatch
+	l.unwatch = nil
+	return unwatch == nil || unwatch()
+}
