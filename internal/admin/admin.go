@@ -1,0 +1,66 @@
+// Package admin is the listener for probes and operators. It is off the request path, and so uses
+// net/http.
+package admin
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+)
+
+// Subject is the gateway that is reported on.
+type Subject interface {
+	// Ready returns nil if the gateway should be sent traffic, and otherwise why not.
+	Ready() error
+}
+
+// Server is the admin listener.
+type Server struct {
+	socket  net.Listener
+	http    http.Server
+	serving sync.WaitGroup
+}
+
+// Listen binds the address. Clients wait until Start.
+func Listen(address string, subject Subject, log *slog.Logger) (*Server, error) {
+	socket, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := subject.Ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ready")
+	})
+	return &Server{socket: socket, http: http.Server{
+		Handler:        mux,
+		ReadTimeout:    10 * time.Second,
+		WriteTimeout:   time.Minute,
+		IdleTimeout:    2 * time.Minute,
+		MaxHeaderBytes: 64 << 10,
+		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}}, nil
+}
+
+// Address returns the address that is bound.
+func (s *Server) Address() net.Addr { return s.socket.Addr() }
+
+// Start serves until Close.
+func (s *Server) Start() {
+	s.serving.Go(func() { _ = s.http.Serve(s.socket) }) // returns only once closed
+}
+
+// Close frees the address and ends every connection.
+func (s *Server) Close() {
+	_ = s.http.Close()
+	_ = s.socket.Close()
+	s.serving.Wait()
+}

@@ -1,0 +1,94 @@
+// Package exchange is the one way through the gateway: every request, in any protocol, is screened,
+// routed, forwarded, answered and recorded here.
+package exchange
+
+import (
+	"sync"
+
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/pool"
+	"github.com/gateway/gateway/internal/upstream"
+)
+
+// exchange is one request and its response.
+type exchange struct {
+	facts
+	memory
+}
+
+// facts is what has been learnt about the request. It starts empty.
+type facts struct {
+	*entrance
+	client  message.Client
+	request *message.Request // as received; never changed
+	trusted bool             // the peer is a trusted proxy
+
+	path, query []byte // the path has its dot segments resolved
+	route       *route
+	allowed     []message.Method // if only the method failed to match
+	pool        *pool.Pool
+	backend     *pool.Backend // of the latest attempt
+	bound       bool          // the client has its own connection to the pool
+	attempts    int
+}
+
+// memory is reused from one exchange to the next, so that a plain request allocates nothing.
+type memory struct {
+	arena                   message.Arena
+	outbound                message.Request
+	requestHop, responseHop hopFields
+	upload                  upload
+	download                download
+	picker                  pool.Picker
+	attempt                 upstream.Attempt
+	own                     message.Response
+	ownContent              message.Content
+}
+
+var exchanges = sync.Pool{New: func() any { return new(exchange) }}
+
+// Serve implements message.Handler.
+func (e *entrance) Serve(client message.Client, request *message.Request, refusal *message.Failure) {
+	x := exchanges.Get().(*exchange)
+	x.facts = facts{entrance: e, client: client, request: request, trusted: e.trusts(client.Origin().Peer.Addr())}
+
+	failure := refusal
+	if failure == nil {
+		failure = x.run()
+	}
+	x.finish(failure)
+
+	x.facts, x.arena = facts{}, x.arena.Emptied()
+	exchanges.Put(x)
+}
+
+// run takes the request through the phases, until one of them answers or fails.
+func (x *exchange) run() *message.Failure {
+	if answered, failure := x.screen(); answered || failure != nil {
+		return failure
+	}
+	if failure := x.match(); failure != nil {
+		return failure
+	}
+	switch route := x.route; {
+	case route.MaxBody > 0 && x.request.Length > int64(route.MaxBody):
+		return message.Fail(message.BodyTooLarge, "")
+	case route.Redirect != nil:
+		return x.redirect()
+	case route.Respond != nil:
+		return x.answer(x.ownResponse(route.Respond.Status), plainText, route.content)
+	default:
+		return x.forward()
+	}
+}
+
+// finish is the one exit.
+func (x *exchange) finish(failure *message.Failure) {
+	if failure == nil {
+		return
+	}
+	if !x.client.Answered() && failure.Kind != message.ClientGone {
+		x.answerFailure(failure)
+	}
+	x.failures.record(x, failure)
+}

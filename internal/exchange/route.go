@@ -1,0 +1,119 @@
+package exchange
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/gateway/gateway/balancer"
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/pool"
+	"github.com/gateway/gateway/internal/router"
+)
+
+// route is a configured route, with what can be worked out before any request.
+type route struct {
+	*config.Route
+
+	pools []*pool.Pool
+	split balancer.Balancer // over pools
+
+	prefix         []byte // what strip_prefix removes, as it is spelt in a URL
+	prefixSegments int
+	host           []byte
+	content        []byte
+
+	requestEdits, responseEdits edits
+}
+
+func newRoute(settings *config.Route, pools map[string]*pool.Pool) *route {
+	r := &route{
+		Route:         settings,
+		host:          []byte(settings.RewriteHost),
+		requestEdits:  newEdits(settings.RequestHeaders),
+		responseEdits: newEdits(settings.ResponseHeaders),
+	}
+	shares := settings.Split
+	if settings.Pool != "" {
+		shares = []config.Share{{Pool: settings.Pool, Weight: 1}}
+	}
+	var members []balancer.Member
+	for _, share := range shares {
+		if share.Weight > 0 {
+			r.pools = append(r.pools, pools[share.Pool])
+			members = append(members, balancer.Member{Weight: share.Weight})
+		}
+	}
+	r.split = balancer.RoundRobin(members)
+
+	if settings.Respond != nil {
+		r.content = []byte(settings.Respond.Body)
+	}
+	if settings.StripPrefix {
+		for segment := range strings.SplitSeq(cmp.Or(settings.ExactPath, settings.Path), "/") {
+			if segment != "" {
+				r.prefix = appendEscaped(append(r.prefix, '/'), segment)
+				r.prefixSegments++
+			}
+		}
+	}
+	return r
+}
+
+var segmentBytes = message.AlphanumericAnd("-._~!$&'()*+,;=:@%")
+
+// appendEscaped escapes what a configured path may have and a URL may not.
+func appendEscaped(out []byte, segment string) []byte {
+	const hex = "0123456789ABCDEF"
+	for _, c := range []byte(segment) {
+		if segmentBytes[c] {
+			out = append(out, c)
+		} else {
+			out = append(out, '%', hex[c>>4], hex[c&15])
+		}
+	}
+	return out
+}
+
+// everyPool lets a split keep to its weights whatever the state of its pools.
+type everyPool struct{}
+
+func (everyPool) Accepts(int) bool { return true }
+
+func (r *route) nextPool() *pool.Pool {
+	index, _ := r.split.Pick(everyPool{})
+	return r.pools[index]
+}
+
+// match resolves the request's path, and finds its route.
+func (x *exchange) match() *message.Failure {
+	request := x.request
+	x.path, x.query = message.SplitTarget(request.Target)
+	if request.Method == message.Connect || request.IsAsterisk() {
+		x.path = rootPath // these name no resource, and are routed by host
+	} else if router.HasDotSegment(x.path) {
+		start := len(x.arena)
+		x.arena = router.AppendResolved(x.arena, x.path)
+		x.path = x.arena.Since(start)
+	}
+
+	query := router.Query{Listener: x.listener.Name, Method: request.Method, Fields: request.Fields}
+	start := len(x.arena)
+	x.arena = router.AppendHostKey(x.arena, request.Host)
+	query.Host, start = x.arena.Since(start), len(x.arena)
+	x.arena = router.AppendKey(x.arena, x.path)
+	query.Path = x.arena.Since(start)
+
+	if index, found := x.router.Match(&query); found {
+		x.route = x.routes[index]
+		x.client.Stall().Limit = x.route.StallTimeout
+		return nil
+	}
+	x.allowed = x.router.Allowed(&query)
+	if len(x.allowed) > 0 || request.Method == message.Connect {
+		return message.Fail(message.MethodNotAllowed, "")
+	}
+	return message.Fail(message.NoRoute, "")
+}
+
+var rootPath = []byte("/")

@@ -1,0 +1,46 @@
+package exchange
+
+import (
+	"log/slog"
+	"net/netip"
+	"slices"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/pool"
+	"github.com/gateway/gateway/internal/router"
+)
+
+// Snapshot is a configuration in the form that exchanges use. It does not change: an exchange
+// ends under the snapshot that it began with.
+type Snapshot struct {
+	router    *router.Router
+	routes    []*route // by the router's index
+	via       string
+	headLimit int
+	failures  *failureLog
+}
+
+// NewSnapshot compiles cfg. pools has every pool that cfg names.
+func NewSnapshot(cfg *config.Config, pools map[string]*pool.Pool, log *slog.Logger) *Snapshot {
+	s := &Snapshot{router: router.New(cfg.Routes), via: cfg.Via, headLimit: int(cfg.Limits.Head), failures: newFailureLog(log)}
+	for i := range cfg.Routes {
+		s.routes = append(s.routes, newRoute(&cfg.Routes[i], pools))
+	}
+	return s
+}
+
+// Handler returns what serves the requests of one listener.
+func (s *Snapshot) Handler(listener *config.Listener) message.Handler {
+	return &entrance{Snapshot: s, listener: listener}
+}
+
+// entrance is a snapshot as seen from one listener.
+type entrance struct {
+	*Snapshot
+	listener *config.Listener
+}
+
+func (e *entrance) trusts(address netip.Addr) bool {
+	return slices.ContainsFunc(e.listener.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(address) })
+}

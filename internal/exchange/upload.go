@@ -1,0 +1,54 @@
+package exchange
+
+import "github.com/gateway/gateway/internal/message"
+
+// mostKept is the largest body that can be sent again.
+const mostKept = 64 << 10
+
+// upload is the request's body as attempts see it. It applies max_body, and keeps what it has
+// read for as long as that is small, so that another attempt can start over.
+type upload struct {
+	message.Upload
+	exchange *exchange
+
+	read      int64
+	kept      message.Arena // all that was read, if that is as long as read
+	replaying bool
+	ended     bool
+}
+
+func (u *upload) reset(x *exchange) {
+	*u = upload{Upload: x.request.Body, exchange: x, kept: u.kept.Emptied()}
+}
+
+// rewind reports whether the body can be read again from its start, and arranges that.
+func (u *upload) rewind() bool {
+	u.replaying = u.read > 0 || u.ended
+	return int64(len(u.kept)) == u.read
+}
+
+// Next implements message.Body.
+func (u *upload) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {
+	if u.replaying {
+		u.replaying = false
+		return u.kept, u.ended, nil
+	}
+	if piece, u.ended, failure = u.Upload.Next(wait); failure != nil {
+		return nil, false, failure
+	}
+	u.read += int64(len(piece))
+	if limit := int64(u.exchange.route.MaxBody); limit > 0 && u.read > limit {
+		return nil, false, message.Fail(message.BodyTooLarge, "")
+	}
+	if u.read <= mostKept {
+		u.kept = append(u.kept, piece...)
+	}
+	return piece, u.ended, nil
+}
+
+// Trailers implements message.Body.
+func (u *upload) Trailers() message.Fields {
+	x := u.exchange
+	trailers := append(message.Fields(nil), u.Upload.Trailers()...) // a copy, as it may be asked for again
+	return filterTrailers(trailers, x.requestHop, &x.route.requestEdits)
+}
