@@ -1,0 +1,4 @@
+listeners: [{address: "{{.Listen}}"}]
+admin: {address: "off"}
+routes: [{pool: app}]
+pools: [{name: app, backends: ["{{.Backend}}"]}]
