@@ -65,7 +65,12 @@ func connectThrough(b *testing.B, backend net.Addr, route string) net.Conn {
 	ctx, stop := context.WithCancel(context.Background())
 	stopped := make(chan error)
 	go func() { stopped <- g.Run(ctx) }()
-	b.Cleanup(func() { stop(); <-stopped })
+	b.Cleanup(func() {
+		stop()
+		if err := <-stopped; err != nil {
+			b.Error(err)
+		}
+	})
 	conn, err := net.Dial("tcp", g.Addresses()[0].String())
 	if err != nil {
 		b.Fatal(err)
