@@ -140,22 +140,24 @@ func syntaxError(text string, err error) (position, *fault) {
 	number = min(max(number, 1), len(lines))
 	line := lines[number-1]
 	at := position{line: number, column: len(line) - len(strings.TrimLeft(line, " ")) + 1}
-	return at, bad("not valid YAML: %.200s", parts[2]).hint("%s", syntaxHint(line, parts[2]))
+	return at, bad("not valid YAML: %.200s", parts[2]).hint("%s", syntaxHint(lines[max(number-2, 0)], line, parts[2]))
 }
 
-func syntaxHint(line, message string) string {
+func syntaxHint(previous, line, message string) string {
 	switch {
 	case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 		return "indent with spaces, not tabs"
-	case strings.Contains(line, "\u00a0"):
-		return "replace the no-break spaces with plain ones"
+	case strings.Contains(previous+line, "\u00a0"):
+		return "replace the no-break spaces on this line or the one before with plain ones"
+	case strings.HasPrefix(line, "```"):
+		return "remove the Markdown fences"
 	case strings.Contains(message, "unknown anchor"):
 		return "define the anchor with & before its first use"
 	case strings.Contains(message, "escape"):
 		return "put a value with backslashes in single quotes"
 	case strings.Contains(line, "*."):
 		return `put a wildcard in quotes, as in "*.example.com"`
-	case strings.Contains(line, "${"):
+	case strings.Contains(line, "${") && strings.Contains(message, "expected ','"):
 		return `inside [ ] or { }, put a variable in quotes, as in "${NAME}"`
 	case strings.Contains(line, "]:"):
 		return `put an IPv6 address in quotes, as in "[::1]:8080"`

@@ -1,0 +1,113 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/gateway"
+)
+
+type runFlags struct{ file, to, listen string }
+
+func runCommand() *cobra.Command {
+	var flags runFlags
+	cmd := &cobra.Command{
+		Use:   "run (-c FILE | --to TARGET [--listen ADDR])",
+		Short: "Proxy traffic",
+		Long: `Proxy traffic as a configuration file says, or all of it to one target.
+SIGINT or SIGTERM stops it once the requests under way have finished; a second signal, at once.`,
+		Example: `  gateway run -c gateway.yaml
+  gateway run --to 127.0.0.1:3000
+  gateway run --to consul://web --listen 127.0.0.1:8000`,
+		Args: noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			g, err := flags.start(cmd)
+			if err != nil {
+				return err
+			}
+			return g.Run(cmd.Context())
+		},
+	}
+	cmd.Flags().StringVarP(&flags.file, "config", "c", "", "the configuration `FILE`")
+	cmd.Flags().StringVar(&flags.to, "to", "", "send everything to `TARGET`: HOST:PORT or consul://SERVICE")
+	cmd.Flags().StringVar(&flags.listen, "listen", ":8080", "with --to, the `ADDR` to listen on")
+	return cmd
+}
+
+func (f runFlags) start(cmd *cobra.Command) (*gateway.Gateway, error) {
+	switch given := cmd.Flags().Changed; {
+	case given("config") && given("to"):
+		return nil, usageError("-c and --to exclude each other")
+	case given("config") && given("listen"):
+		return nil, usageError("--listen goes with --to; in a file, set listeners")
+	case f.to != "":
+		return f.startWithoutFile(cmd)
+	case f.file == "":
+		return nil, usageError("run needs -c FILE or --to TARGET")
+	}
+	cfg, err := config.Load(f.file)
+	if err != nil {
+		return nil, err
+	}
+	return gateway.New(cfg)
+}
+
+// startWithoutFile does without the admin listener if its default port is taken, since nobody asked
+// for it. An address from GATEWAY_ADMIN_ADDRESS overrides both tries, and so has to bind.
+func (f runFlags) startWithoutFile(cmd *cobra.Command) (*gateway.Gateway, error) {
+	start := func(admin string) (*gateway.Gateway, error) {
+		cfg, err := config.Parse([]byte(f.yaml() + admin))
+		if err != nil {
+			return nil, blameFlags(err)
+		}
+		return gateway.New(cfg)
+	}
+	g, adminErr := start("")
+	if adminErr == nil {
+		return g, nil
+	}
+	g, err := start("admin: {address: off}")
+	if err == nil {
+		cmd.PrintErrf("gateway: running without the admin listener, which GATEWAY_ADMIN_ADDRESS can move: %s\n", oneLine(adminErr))
+	}
+	return g, err
+}
+
+// listenLine is the line of runFlags.yaml that holds --listen.
+const listenLine = 1
+
+// yaml is the file that the flags stand for, so that they pass the same checks.
+func (f runFlags) yaml() string {
+	literal := func(s string) string { return strconv.QuoteToASCII(strings.ReplaceAll(s, "${", "$${")) }
+	source := "backends: [" + literal(f.to) + "]"
+	if scheme, service, ok := strings.Cut(f.to, "://"); ok && strings.EqualFold(scheme, "consul") {
+		source = "consul: {service: " + literal(strings.TrimSuffix(service, "/")) + "}"
+	}
+	return "listeners: [{address: " + literal(f.listen) + "}]\n" +
+		"pools: [{name: default, " + source + "}]\n" +
+		"routes: [{name: default, pool: default}]\n"
+}
+
+// blameFlags names the flag behind a problem, in place of a line in a file that the user never saw.
+func blameFlags(err error) error {
+	problems, ok := errors.AsType[*config.Error](err)
+	if !ok {
+		return err
+	}
+	for _, p := range problems.Problems {
+		if p.Line == 0 {
+			continue // a variable
+		}
+		flag := "--to"
+		if p.Line == listenLine {
+			flag = "--listen"
+		}
+		return usageError(fmt.Sprintf("%s: %s; %s", flag, strings.TrimPrefix(p.Cause, "address: "), p.Suggestion))
+	}
+	return err
+}

@@ -1,0 +1,93 @@
+package demo
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+)
+
+// scene shows one feature: the backends and configuration it needs, and the requests to try.
+type scene struct {
+	backends map[string]http.Handler
+	// routes and pools are YAML list items, in which $name is the address of that backend.
+	routes, pools string
+	trials        []trial
+}
+
+// trial is a printed curl line, with what the tests expect from it.
+type trial struct {
+	about    string
+	path     string
+	header   string
+	showHead bool
+	admin    bool // goes to the admin listener
+
+	status int
+	shows  string // in what curl prints
+}
+
+var scenes = []scene{
+	{
+		backends: map[string]http.Handler{"web1": greet("web-1"), "web2": greet("web-2"), "web3": greet("web-3")},
+		routes: `
+- {name: web, pool: web}`,
+		pools: `
+- {name: web, balance: round_robin, backends: [$web1, $web2, $web3]}`,
+		trials: []trial{{about: "Three backends take turns: run it a few times", path: "/", status: 200, shows: "Hello from web-"}},
+	},
+	{
+		backends: map[string]http.Handler{"canary": greet("the canary")},
+		routes: `
+- {name: canary, headers: [{name: X-Canary, value: "yes"}], pool: canary}
+- {name: shop, hosts: ["*.shop.test"], respond: {body: "The gateway itself answers for this host\n"}}`,
+		pools: `
+- {name: canary, backends: [$canary]}`,
+		trials: []trial{
+			{about: "Route by a header", path: "/", header: "X-Canary: yes", status: 200, shows: "the canary"},
+			{about: "Route by a wildcard host", path: "/", header: "Host: eu.shop.test", status: 200, shows: "for this host"},
+		},
+	},
+	{
+		backends: map[string]http.Handler{"echo": http.HandlerFunc(echo)},
+		routes: `
+- {name: api, path: /api, pool: api, strip_prefix: true, request_headers: {set: [{name: X-Env, value: demo}]}}
+- {name: old, path: /old, redirect: {to: /api}}`,
+		pools: `
+- {name: api, backends: [$echo]}`,
+		trials: []trial{
+			{about: "See what a backend gets: /api stripped, fields added", path: "/api/users/7", status: 200, shows: "GET /users/7 "},
+			{about: "A redirect", path: "/old", showHead: true, status: 308, shows: "Location: /api"},
+		},
+	},
+	{
+		backends: map[string]http.Handler{"slow": http.HandlerFunc(hang)},
+		routes: `
+- {name: slow, path: /slow, pool: slow, response_timeout: 300ms}`,
+		pools: `
+- {name: slow, backends: [$slow]}`,
+		trials: []trial{{about: "A backend that hangs: Proxy-Status names the cause", path: "/slow", showHead: true, status: 504, shows: "http_response_timeout"}},
+	},
+	{
+		trials: []trial{{about: "The readiness probe, on the admin listener", path: "/readyz", admin: true, showHead: true, status: 200, shows: "200 OK"}},
+	},
+}
+
+func greet(name string) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = fmt.Fprintf(w, "Hello from %s\n", name)
+	})
+}
+
+func echo(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	_, _ = fmt.Fprintf(w, "%s %s %s\r\nHost: %s\r\n", r.Method, r.RequestURI, r.Proto, r.Host)
+	_ = r.Header.Write(w)
+}
+
+func hang(_ http.ResponseWriter, r *http.Request) {
+	select {
+	case <-r.Context().Done():
+	case <-time.After(10 * time.Second):
+	}
+}
