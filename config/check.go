@@ -3,16 +3,16 @@ package config
 import (
 	"fmt"
 	"net"
+	"reflect"
 	"slices"
 	"strings"
 )
 
-const defaultListenAddress = ":8080"
-
 // check applies the rules that span listeners, routes and pools.
 func (c *Config) check(l *loader) {
 	if !l.given(&c.Listeners) {
-		c.Listeners = []Listener{{Address: defaultListenAddress}}
+		c.Listeners = []Listener{{}}
+		l.decodeDefaults(reflect.ValueOf(&c.Listeners[0]).Elem(), fileStart)
 	}
 	c.checkAddresses(l)
 

@@ -43,6 +43,8 @@ type Listener struct {
 	Name           string         `yaml:"name" format:"name" doc:"The name that routes and logs use. Default: the address."`
 	Address        string         `yaml:"address" default:":8080" short:"true" format:"listen" doc:"host:port to listen on; without a host, every interface."`
 	TrustedProxies []netip.Prefix `yaml:"trusted_proxies" doc:"Addresses or CIDRs whose X-Forwarded-* and Forwarded fields are believed."`
+	AllowTrace     bool           `yaml:"allow_trace" default:"true" doc:"Serve TRACE; if false, it gets 405."`
+	Tolerant       bool           `yaml:"tolerant" doc:"Also accept HTTP/0.9, folded fields, loose spacing and leading zeros in the version."`
 }
 
 // AdminOff is the Admin.Address that disables the admin listener.

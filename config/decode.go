@@ -161,9 +161,14 @@ func (l *loader) decodeAbsent(v reflect.Value, k *key, parent position) {
 	case k.fallback != "":
 		l.setScalar(k.fallback, v, k)
 	case s != nil && v.Kind() == reflect.Struct:
-		for _, inner := range s.keys {
-			l.decodeAbsent(v.Field(inner.index), inner, parent)
-		}
+		l.decodeDefaults(v, parent)
+	}
+}
+
+// decodeDefaults fills in a section that the file does not have.
+func (l *loader) decodeDefaults(v reflect.Value, parent position) {
+	for _, inner := range sectionOf(v.Type()).keys {
+		l.decodeAbsent(v.Field(inner.index), inner, parent)
 	}
 }
 

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/big"
 	"net/netip"
 	"path/filepath"
@@ -42,6 +43,8 @@ func (l *loader) convert(text string, v reflect.Value, k *key) (f *fault) {
 		*p, f = parseBool(trimmed)
 	case *int:
 		*p, f = bounded(trimmed, k, parseInt)
+	case *float64:
+		*p, f = bounded(trimmed, k, parseFraction)
 	case *time.Duration:
 		*p, f = bounded(trimmed, k, parseDuration)
 	case *Size:
@@ -75,7 +78,7 @@ func (l *loader) formatted(text, format string) (string, *fault) {
 	return path, nil
 }
 
-func bounded[T ~int | ~int64](text string, k *key, parse func(string) (T, *fault)) (T, *fault) {
+func bounded[T ~int | ~int64 | ~float64](text string, k *key, parse func(string) (T, *fault)) (T, *fault) {
 	n, f := parse(text)
 	if f != nil {
 		return 0, f
@@ -117,6 +120,18 @@ func parseInt(text string) (int, *fault) {
 		return 0, bad("%s is out of range", quote(text)).hint("use a smaller number")
 	case err != nil:
 		return 0, bad("%s is not a whole number", quote(text)).hint("write digits only")
+	}
+	return n, nil
+}
+
+func parseFraction(text string) (float64, *fault) {
+	number, percent := strings.CutSuffix(text, "%")
+	n, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	if err != nil || math.IsNaN(n) {
+		return 0, bad("%s is not a number", quote(text)).hint("write it with a point, as in 0.25, or as 25%%")
+	}
+	if percent {
+		n /= 100
 	}
 	return n, nil
 }

@@ -127,7 +127,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 	for i, l := range g.listeners {
 		limits, settings := g.cfg.Limits, &g.cfg.Listeners[i]
 		l.Configure(&listener.Settings{
-			Rules:       http1.Rules{TargetLimit: int(limits.Target), HeadLimit: int(limits.Head)},
+			Rules:       http1.Rules{TargetLimit: int(limits.Target), HeadLimit: int(limits.Head), Tolerant: settings.Tolerant},
 			HeadTimeout: limits.HeadTimeout, IdleTimeout: limits.IdleTimeout, Handler: snapshot.Handler(settings),
 		})
 		l.Start()

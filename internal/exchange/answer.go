@@ -92,6 +92,9 @@ func (x *exchange) allow(methods []message.Method) []byte {
 	}
 	start := len(x.arena)
 	for _, method := range methods {
+		if method == message.Trace && !x.listener.AllowTrace {
+			continue
+		}
 		if len(x.arena) > start {
 			x.arena = append(x.arena, ", "...)
 		}

@@ -21,6 +21,8 @@ func (x *exchange) screen() (answered bool, failure *message.Failure) {
 	request := x.request
 	left, failure := forwardsLeft(request)
 	switch {
+	case request.Method == message.Trace && !x.listener.AllowTrace:
+		return false, message.Fail(message.MethodNotAllowed, "")
 	case failure != nil:
 		return false, failure
 	case request.Body != nil && (request.Method == message.Trace || request.Method == message.Connect):
