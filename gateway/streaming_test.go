@@ -250,3 +250,40 @@ func TestALongPollOutlastsTheWatchForDepartures(t *testing.T) {
 	client.Read().WantBody("/poll")
 	client.Read().WantBody("/sent-while-waiting")
 }
+
+func TestAHalfClosedClientGetsAllOfAnAnswerThatStartedInTime(t *testing.T) {
+	t.Parallel()
+	client := tb.Proxy(t, tb.NewBackend(t, func(x *tb.Exchange) {
+		x.Pause(100 * time.Millisecond)
+		x.Send(tb.Head(okLine, tb.Chunked) + tb.Chunk("early "))
+		x.Pause(1500 * time.Millisecond)
+		x.Send(tb.Chunk("late") + tb.LastChunk)
+	})).Dial()
+
+	client.Send(tb.Request("GET", "/", ""))
+	client.CloseWrite()
+	client.Read().WantStatus(200).WantBody("early late")
+}
+
+func TestADepartureEndsAnUploadThatTheBackendIsNotReading(t *testing.T) {
+	t.Parallel()
+	each(t, map[string]string{"unanswered": "", "answered": tb.Response("200 OK", "ok")}, func(t *testing.T, response string) {
+		gw := tb.Proxy(t, tb.NewBackend(t, func(x *tb.Exchange) {
+			x.Send(response)
+			x.Await(nil)
+			x.Close()
+		}))
+		client := gw.Dial()
+
+		var body flood
+		client.Send(tb.Request("POST", "/", "", floodLength))
+		body.sendFrom(t, client)
+		if response != "" {
+			client.Read().WantBody("ok")
+		}
+		body.wantHeldUp(t)
+		client.Reset()
+		gw.Stop()
+		gw.Wait() // which it would not, with the exchange still under way
+	})
+}
