@@ -88,6 +88,9 @@ func guide(listener, admin net.Addr) string {
 				fmt.Fprintf(&b, "\n  # %s\n  %s\n", t.about, t.curl(admin))
 			}
 		}
+		if s.traced != "" {
+			fmt.Fprintf(&b, "\n  # Each hop, and what it changes in a request\n  gateway trace http://%s%s\n", listener, s.traced)
+		}
 	}
 	return b.String() + "\nCtrl-C stops it.\n"
 }

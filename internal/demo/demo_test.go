@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/gateway/gateway/internal/hops"
 )
 
 type channelWriter chan string
@@ -102,6 +104,19 @@ func TestPrintedLinesWorkWhenThePreferredPortsAreTaken(t *testing.T) {
 	}
 	if len(answers) != 3 {
 		t.Errorf("three backends should take turns: %v", answers)
+	}
+}
+
+func TestPrintedTraceShowsAChange(t *testing.T) {
+	_, rest, _ := strings.Cut(start(t, Ports{}), "gateway trace ")
+	url, _, _ := strings.Cut(rest, "\n")
+	request, err := hops.NewRequest(url, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	report, err := hops.Trace(t.Context(), request, hops.Options{MaxHops: 5, Timeout: 10 * time.Second})
+	if err != nil || !strings.Contains(report.Text(), "/api/users/7 -> /users/7") {
+		t.Errorf("got %v\n%s", err, report.Text())
 	}
 }
 

@@ -12,6 +12,8 @@ type scene struct {
 	// routes and pools are YAML list items, in which $name is the address of that backend.
 	routes, pools string
 	trials        []trial
+	// traced is a path to try `gateway trace` on.
+	traced string
 }
 
 // trial is a printed curl line, with what the tests expect from it.
@@ -54,6 +56,7 @@ var scenes = []scene{
 - {name: old, path: /old, redirect: {to: /api}}`,
 		pools: `
 - {name: api, backends: [$echo]}`,
+		traced: "/api/users/7",
 		trials: []trial{
 			{about: "See what a backend gets: /api stripped, fields added", path: "/api/users/7", status: 200, shows: "GET /users/7 "},
 			{about: "A redirect", path: "/old", showHead: true, status: 308, shows: "Location: /api"},
