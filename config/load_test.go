@@ -68,8 +68,8 @@ pools:
   - {name: no, balance: Round_Robin, backends: ["http://App/", "[0::1]:080", {address: "a_b:1", weight: 0}]}
 `)
 	equal(t, cfg.Listeners, []Listener{
-		{"127.0.0.1:0", "127.0.0.1:0", []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("192.0.2.7/32")}},
-		{"127.0.0.1:0#2", "127.0.0.1:0", nil},
+		{Name: "127.0.0.1:0", Address: "127.0.0.1:0", AllowTrace: true, TrustedProxies: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("192.0.2.7/32")}},
+		{Name: "127.0.0.1:0#2", Address: "127.0.0.1:0", AllowTrace: true},
 	})
 	equal(t, cfg.Admin.Address, AdminOff)
 	equal(t, cfg.Consul.Address, "http://consul:8500")
