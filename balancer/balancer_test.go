@@ -1,6 +1,7 @@
 package balancer_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 
@@ -12,9 +13,11 @@ type refusing []int
 
 func (r refusing) Accepts(index int) bool { return !slices.Contains(r, index) }
 
+func (refusing) Key() uint64 { return 0 }
+
 func weighted(weights ...int) (members []balancer.Member) {
 	for _, weight := range weights {
-		members = append(members, balancer.Member{Weight: weight, Load: new(balancer.Load)})
+		members = append(members, balancer.Member{Name: fmt.Sprint("backend-", len(members)), Weight: weight, Load: new(balancer.Load)})
 	}
 	return members
 }
@@ -33,7 +36,7 @@ func tally(t *testing.T, b balancer.Balancer, request balancer.Request, members,
 }
 
 var rotating = map[string]func([]balancer.Member) balancer.Balancer{
-	"round_robin": balancer.RoundRobin, "least_request": balancer.LeastRequest,
+	"round_robin": balancer.RoundRobin, "least_request": balancer.LeastRequest, "latency": balancer.Latency,
 }
 
 func TestAnIdlePoolKeepsToItsWeights(t *testing.T) {

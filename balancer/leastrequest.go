@@ -16,6 +16,9 @@ func LeastRequest(members []Member) Balancer {
 // mostRivals bounds the comparison in a large pool, where a sample does nearly as well.
 const mostRivals = 8
 
+// mayRival is false during slow start, when a backend is idle by design and must not win by that.
+func mayRival(member Member) bool { return member.Load.Share() == 1 }
+
 func (l *leastRequest) Pick(request Request) (index int, found bool) {
 	index, found = l.rotation.Pick(request)
 	count := len(l.members)
@@ -26,7 +29,7 @@ func (l *leastRequest) Pick(request Request) (index int, found bool) {
 	for step := 0; step < min(count, mostRivals) && load > 0; step++ {
 		rival := (start + step) % count
 		rivalLoad := l.members[rival].Load.InFlight()
-		if rivalLoad*l.members[index].Weight < load*l.members[rival].Weight && request.Accepts(rival) {
+		if rivalLoad*l.members[index].Weight < load*l.members[rival].Weight && mayRival(l.members[rival]) && request.Accepts(rival) {
 			index, load = rival, rivalLoad
 		}
 	}

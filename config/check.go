@@ -168,11 +168,6 @@ func (l *loader) exactlyOne(section any, kind string, options ...option) {
 	l.rejectSection(section, bad("this %s is incomplete", kind).hint("add one of %s", strings.Join(keys, ", ")))
 }
 
-func (p *Pool) check(l *loader) {
-	l.exactlyOne(p, "pool", option{"backends", &p.Backends}, option{"consul", &p.Consul})
-	checkWeighted(l, &p.Backends, "backend", func(b *Backend) (*string, *int) { return &b.Address, &b.Weight })
-}
-
 // checkWeighted demands distinct members, of which at least one takes requests.
 func checkWeighted[T any](l *loader, list *[]T, kind string, fields func(*T) (name *string, weight *int)) {
 	lines := make(map[string]int, len(*list))

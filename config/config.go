@@ -27,6 +27,7 @@ type Config struct {
 	Admin     Admin      `yaml:"admin" doc:"The listener for probes and operators."`
 	Via       string     `yaml:"via" default:"gateway" format:"via" doc:"This hop's name in Via and Proxy-Status."`
 	Limits    Limits     `yaml:"limits" doc:"Bounds on what clients and backends may send."`
+	Shutdown  Shutdown   `yaml:"shutdown" doc:"How the gateway stops."`
 	Log       Log        `yaml:"log" doc:"What is logged, and how."`
 	Consul    Consul     `yaml:"consul" doc:"The Consul agent that pools ask for their backends."`
 	Routes    []Route    `yaml:"routes" doc:"Which requests go where. The most specific route wins."`
@@ -64,6 +65,13 @@ type Limits struct {
 	Head        Size          `yaml:"head" default:"64KiB" min:"64B" max:"16MiB" doc:"The largest request head; 431 beyond. Also bounds response heads and trailers."`
 	HeadTimeout time.Duration `yaml:"head_timeout" default:"10s" min:"1ms" doc:"How long a request head may take to arrive; 408 beyond."`
 	IdleTimeout time.Duration `yaml:"idle_timeout" default:"75s" min:"1ms" doc:"How long a client connection stays open between requests."`
+	Connections int           `yaml:"connections" default:"100000" min:"1" doc:"The most client connections, over all listeners; 503 beyond."`
+}
+
+// Shutdown says how the gateway stops.
+type Shutdown struct {
+	Delay time.Duration `yaml:"delay" default:"0s" doc:"How long to keep serving after /readyz starts failing."`
+	Grace time.Duration `yaml:"grace" default:"30s" doc:"How long to wait, after that, for exchanges under way."`
 }
 
 // LogLevel is the least severe kind of message that is logged.

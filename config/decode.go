@@ -191,7 +191,7 @@ func (l *loader) decodeList(n *yaml.Node, v reflect.Value, k *key) {
 		l.reject(self, bad("%s has %d items", k.name, len(items)).hint("list at most %d", k.maxItems))
 		return
 	}
-	if len(items) > 0 {
+	if !isNull(n) { // so that [] can be told from a key with nothing after it
 		v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	}
 	for i, item := range items {

@@ -19,6 +19,8 @@ var formats = map[string]func(string) (string, *fault){
 	"field_name":  formatFieldName,
 	"field_value": formatFieldValue,
 	"file":        formatFile,
+	"hash_key":    keyFormat(ByClientIP, ByPath, ByHeader, ByCookie),
+	"target":      formatTarget,
 	"host":        formatHost,
 	"listen":      formatListen,
 	"location":    formatLocation,
@@ -125,6 +127,13 @@ func formatPath(text string) (string, *fault) {
 		if segment == "." || segment == ".." {
 			return "", bad("%s has a dot segment, so no request can match it", quote(text)).hint("write the path that it leads to")
 		}
+	}
+	return text, nil
+}
+
+func formatTarget(text string) (string, *fault) {
+	if _, err := url.ParseRequestURI(text); err != nil || !strings.HasPrefix(text, "/") || strings.ContainsAny(text, " #") {
+		return "", bad("%s is not a path", quote(text)).hint("start with /, and escape any space, # or %%")
 	}
 	return text, nil
 }

@@ -34,15 +34,20 @@ func equal[T any](t *testing.T, got, want T) {
 
 func TestDefaults(t *testing.T) {
 	equal(t, mustParse(t, small), &Config{
-		Listeners: []Listener{{Name: ":8080", Address: ":8080"}},
+		Listeners: []Listener{{Name: ":8080", Address: ":8080", AllowTrace: true}},
 		Admin:     Admin{"127.0.0.1:9901"},
 		Via:       "gateway",
-		Limits:    Limits{16 << 10, 64 << 10, 10 * time.Second, 75 * time.Second},
+		Limits:    Limits{16 << 10, 64 << 10, 10 * time.Second, 75 * time.Second, 100_000},
+		Shutdown:  Shutdown{Grace: 30 * time.Second},
 		Log:       Log{LevelInfo, FormatAuto},
 		Consul:    Consul{MaxWatches: 150},
 		Routes:    []Route{{Name: "/", Path: "/", Pool: "app", ResponseTimeout: time.Minute, StallTimeout: 5 * time.Minute}},
-		Pools:     []Pool{{Name: "app", Backends: []Backend{{"127.0.0.1:9", 1}}, Balance: LeastRequest, ConnectTimeout: 2 * time.Second}},
-		valid:     true,
+		Pools: []Pool{{
+			Name: "app", Backends: []Backend{{"127.0.0.1:9", 1}}, Balance: LeastRequest, ConnectTimeout: 2 * time.Second,
+			HashBy: "client_ip", Queue: Queue{100, 500 * time.Millisecond}, Retries: Retries{Attempts: 2, Budget: 0.2},
+			Breaker: Breaker{5, []int{502, 503, 504}, 5 * time.Second, 0.5},
+		}},
+		valid: true,
 	})
 	equal(t, new(Config).Valid() || (*Config)(nil).Valid(), false)
 }

@@ -1,5 +1,5 @@
 // Package gateway is the reverse proxy as a library: New binds what a configuration describes,
-// and Run serves it.
+// Run serves it, and Reload changes it.
 package gateway
 
 import (
@@ -13,26 +13,30 @@ import (
 	"time"
 
 	"github.com/gateway/gateway/config"
-	"github.com/gateway/gateway/discovery"
-	"github.com/gateway/gateway/discovery/consul"
 	"github.com/gateway/gateway/internal/admin"
-	"github.com/gateway/gateway/internal/exchange"
-	"github.com/gateway/gateway/internal/http1"
 	"github.com/gateway/gateway/internal/listener"
-	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
-// Gateway is one running configuration.
+// Gateway serves one configuration at a time. Its methods are safe for concurrent use.
 type Gateway struct {
-	cfg       *config.Config
-	log       *slog.Logger
-	consul    *consul.Client
-	listeners []*listener.Listener
-	admin     *admin.Server
+	first    *config.Config // what it started with, which settings that need a restart keep to
+	log      *slog.Logger
+	logLevel slog.LevelVar
+	admin    *admin.Server
+	census   listener.Census
 
-	started   atomic.Bool
-	readiness readiness
+	current  atomic.Pointer[generation]
+	stopping context.Context // ends when the gateway is told to stop
+	stop     context.CancelFunc
+	// lingering ends with the grace period, and with it every connection that is left.
+	lingering context.Context
+	cutOff    context.CancelFunc
+	draining  sync.WaitGroup
+
+	mu      sync.Mutex // one start, reload or stop at a time
+	running bool
+	sources sources
 }
 
 // Option changes how New makes a Gateway.
@@ -41,63 +45,44 @@ type Option func(*Gateway)
 // WithLogger sends the gateway's log to log, in place of what the configuration's log section says.
 func WithLogger(log *slog.Logger) Option { return func(g *Gateway) { g.log = log } }
 
+var errNotLoaded = errors.New("the configuration must come from config.Load or config.Parse")
+
 // New binds the listeners of cfg, which must come from config.Load or config.Parse. Clients that
 // connect wait until Run, which also frees the addresses again.
 func New(cfg *config.Config, options ...Option) (*Gateway, error) {
-	if cfg == nil || !cfg.Valid() {
-		return nil, errors.New("the configuration must come from config.Load or config.Parse")
+	if !cfg.Valid() {
+		return nil, errNotLoaded
 	}
-	g := &Gateway{cfg: cfg, log: telemetry.NewLogger(cfg.Log)}
+	g := &Gateway{first: cfg}
+	g.log = telemetry.NewLogger(cfg.Log, &g.logLevel)
 	for _, option := range options {
 		option(g)
 	}
-	if err := g.open(); err != nil {
-		g.close()
+	g.sources.log = g.log
+	g.stopping, g.stop = context.WithCancel(context.Background())
+	g.lingering, g.cutOff = context.WithCancel(context.Background())
+
+	first, err := g.prepare(cfg, new(generation))
+	if err != nil {
+		g.sources.close()
 		return nil, err
+	}
+	g.current.Store(first)
+	if cfg.Admin.Address != config.AdminOff {
+		if g.admin, err = admin.Listen(cfg.Admin.Address, status{g}, g.log); err != nil {
+			first.unbind(new(generation))
+			g.sources.close()
+			return nil, fmt.Errorf("admin.address: %w", err)
+		}
 	}
 	return g, nil
 }
 
-func (g *Gateway) open() (err error) {
-	for _, p := range g.cfg.Pools {
-		if p.Consul != nil && g.consul == nil {
-			if g.consul, err = consul.New(g.cfg.Consul, g.log); err != nil {
-				return err
-			}
-		}
-	}
-	for _, settings := range g.cfg.Listeners {
-		l, err := listener.Listen(settings.Address, g.log)
-		if err != nil {
-			return err
-		}
-		g.listeners = append(g.listeners, l)
-	}
-	if address := g.cfg.Admin.Address; address != config.AdminOff {
-		if g.admin, err = admin.Listen(address, &g.readiness, g.log); err != nil {
-			return fmt.Errorf("admin.address: %w", err)
-		}
-	}
-	return nil
-}
-
-func (g *Gateway) close() {
-	for _, l := range g.listeners {
-		l.StopAccepting()
-	}
-	if g.admin != nil {
-		g.admin.Close()
-	}
-	if g.consul != nil {
-		g.consul.Close()
-	}
-}
-
 // Addresses returns what the listeners are bound to, in the configuration's order.
 func (g *Gateway) Addresses() []net.Addr {
-	addresses := make([]net.Addr, len(g.listeners))
-	for i, l := range g.listeners {
-		addresses[i] = l.Address()
+	var addresses []net.Addr
+	for _, l := range g.current.Load().listeners {
+		addresses = append(addresses, l.Address())
 	}
 	return addresses
 }
@@ -110,61 +95,62 @@ func (g *Gateway) AdminAddress() net.Addr {
 	return g.admin.Address()
 }
 
-// Run serves until ctx ends, finishes the exchanges under way, and returns nil. It can be called once.
+// Run serves until ctx ends, drains as the configuration's shutdown section says, and returns nil.
+// It can be called once.
 func (g *Gateway) Run(ctx context.Context) error {
-	if g.started.Swap(true) {
+	if err := g.start(); err != nil {
+		return err
+	}
+	<-ctx.Done()
+	g.shutDown()
+	return nil
+}
+
+func (g *Gateway) start() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.running {
 		return errors.New("the gateway has already been run")
 	}
-	defer g.close()
-
-	pools := map[string]*pool.Pool{}
-	for i := range g.cfg.Pools {
-		settings := &g.cfg.Pools[i]
-		pools[settings.Name] = pool.Start(settings, g.source(settings), g.log)
-		defer pools[settings.Name].Close()
-	}
-	snapshot := exchange.NewSnapshot(g.cfg, pools, g.log)
-	for i, l := range g.listeners {
-		limits, settings := g.cfg.Limits, &g.cfg.Listeners[i]
-		l.Configure(&listener.Settings{
-			Rules:       http1.Rules{TargetLimit: int(limits.Target), HeadLimit: int(limits.Head), Tolerant: settings.Tolerant},
-			HeadTimeout: limits.HeadTimeout, IdleTimeout: limits.IdleTimeout, Handler: snapshot.Handler(settings),
-		})
-		l.Start()
-		g.log.Info("listening", "listener", settings.Name, "address", l.Address().String())
-	}
+	g.running = true
+	first, none := *g.current.Load(), new(generation)
+	g.startPools(&first, none)
+	g.activate(&first, none)
 	if g.admin != nil {
 		g.admin.Start()
 	}
-
-	<-ctx.Done()
-	g.readiness.stopping.Store(true)
-	grace, cancel := context.WithTimeout(context.Background(), 30*time.Second)
-	defer cancel()
-	var draining sync.WaitGroup
-	for _, l := range g.listeners {
-		draining.Go(func() { l.Drain(grace) })
-	}
-	draining.Wait()
 	return nil
 }
 
-func (g *Gateway) source(settings *config.Pool) discovery.Source {
-	if settings.Consul != nil {
-		return g.consul.Source(*settings.Consul)
+func (g *Gateway) shutDown() {
+	g.stop()
+	g.mu.Lock() // waits for a reload under way; none starts after this
+	last := g.current.Load()
+	g.mu.Unlock()
+
+	shutdown := last.cfg.Shutdown
+	g.log.Info("shutting down", "delay", shutdown.Delay.String(), "grace", shutdown.Grace.String())
+	time.Sleep(shutdown.Delay)
+
+	defer time.AfterFunc(shutdown.Grace, g.cutOff).Stop()
+	for _, l := range last.listeners {
+		g.drain(l)
 	}
-	var static discovery.Static
-	for _, backend := range settings.Backends {
-		static = append(static, discovery.Backend{Address: backend.Address, Weight: backend.Weight})
+	g.draining.Wait()
+
+	last.closePools(new(generation))
+	g.sources.close()
+	if g.admin != nil {
+		g.admin.Close()
 	}
-	return static
 }
 
-type readiness struct{ stopping atomic.Bool }
-
-func (r *readiness) Ready() error {
-	if r.stopping.Load() {
-		return errors.New("shutting down")
-	}
-	return nil
+// drain frees a listener's address at once, and lets its connections finish in the background.
+func (g *Gateway) drain(l *listener.Listener) {
+	l.StopAccepting()
+	g.draining.Go(func() {
+		if cut := l.Drain(g.lingering); cut > 0 {
+			g.log.Warn("shutdown.grace has passed; connections were cut", "address", l.Address().String(), "connections", cut)
+		}
+	})
 }

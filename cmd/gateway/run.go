@@ -20,16 +20,20 @@ func runCommand() *cobra.Command {
 		Use:   "run (-c FILE | --to TARGET [--listen ADDR])",
 		Short: "Proxy traffic",
 		Long: `Proxy traffic as a configuration file says, or all of it to one target.
+The file is loaded again when it changes, and on SIGHUP.
 SIGINT or SIGTERM stops it once the requests under way have finished; a second signal, at once.`,
 		Example: `  gateway run -c gateway.yaml
   gateway run --to 127.0.0.1:3000
   gateway run --to consul://web --listen 127.0.0.1:8000`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			reloads := newReloader(flags.file)
+			defer reloads.close()
 			g, err := flags.start(cmd)
 			if err != nil {
 				return err
 			}
+			reloads.start(cmd.Context(), g)
 			return g.Run(cmd.Context())
 		},
 	}

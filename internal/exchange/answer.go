@@ -1,7 +1,9 @@
 package exchange
 
 import (
+	"math"
 	"net/http"
+	"strconv"
 
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
@@ -66,7 +68,7 @@ func (x *exchange) answerFailure(failure *message.Failure) {
 	case http.StatusMethodNotAllowed:
 		response.Fields.Add(message.Allow, x.allow(x.allowed))
 	case http.StatusServiceUnavailable:
-		response.Fields.Add(message.RetryAfter, x.text("1"))
+		response.Fields.Add(message.RetryAfter, x.text(strconv.Itoa(max(1, int(math.Ceil(x.retryAfter.Seconds()))))))
 	}
 	response.Fields.Add(message.Vary, x.text("Accept"))
 	mediaType, content := describeFailure(failure, x.request.Fields)

@@ -4,6 +4,7 @@ package exchange
 
 import (
 	"sync"
+	"time"
 
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/pool"
@@ -24,12 +25,20 @@ type facts struct {
 	trusted bool             // the peer is a trusted proxy
 
 	path, query []byte // the path has its dot segments resolved
+	pathKey     []byte // the path as routes are matched on it
 	route       *route
 	allowed     []message.Method // if only the method failed to match
-	pool        *pool.Pool
-	backend     *pool.Backend // of the latest attempt
-	bound       bool          // the client has its own connection to the pool
-	attempts    int
+	retryAfter  time.Duration    // if the answer is to ask for patience
+
+	pool         *pool.Pool
+	inPool       bool          // it holds one of the pool's max_requests
+	bound        bool          // the client has its own connection to the pool
+	backend      *pool.Backend // of the latest attempt
+	ticket, next pool.Ticket   // for the latest attempt, and for one that is planned
+	attempts     int
+	retries      int // the attempts that count against retries.attempts
+	metStale     bool
+	informed     bool // a 1xx has been passed on
 }
 
 // memory is reused from one exchange to the next, so that a plain request allocates nothing.

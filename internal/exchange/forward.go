@@ -1,7 +1,11 @@
 package exchange
 
 import (
+	"slices"
+
+	"github.com/gateway/gateway/health"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/upstream"
 )
 
@@ -11,63 +15,76 @@ const mostInterim = 100
 
 // forward makes attempts until one is answered, or no more may be made.
 func (x *exchange) forward() *message.Failure {
-	x.choosePool()
-	x.prepareOutbound()
+	preferred := x.choosePool()
+	if failure := x.pool.Enter(x.client); failure != nil {
+		return failure
+	}
+	x.inPool = true
+	defer x.leavePool()
 
-	for fresh := false; ; fresh = true {
-		if x.backend = x.picker.Next(); x.backend == nil {
-			return message.Fail(message.NoBackend, "")
-		}
-		failure := x.try(fresh)
-		if failure == nil || !failure.Stale || !x.mayRepeat(failure) {
+	x.prepareOutbound()
+	x.picker.Reset(x.pool, x.hashKey(), preferred)
+	if !x.planAttempt(false) {
+		x.retryAfter = x.pool.RetryAfter()
+		return message.Fail(message.NoBackend, "")
+	}
+	for {
+		failure := x.try()
+		if failure == nil || x.next.Backend == nil && !x.planRetry(failure) {
 			return failure
 		}
+		x.upload.rewind()
 	}
 }
 
-// choosePool follows the route's split, unless the client is bound to one of its pools.
-func (x *exchange) choosePool() {
+// choosePool follows the route's split, unless the client is bound to a backend of one of its pools.
+func (x *exchange) choosePool() (bound *pool.Backend) {
 	if all := x.bindings(); all != nil {
 		for _, x.pool = range x.route.pools {
-			if bound, found := all[x.pool.Settings.Name]; found {
-				x.picker.Reset(x.pool, bound.backend)
+			if binding, found := all[x.pool.Settings.Name]; found {
 				x.bound = true
-				return
+				return binding.backend
 			}
 		}
 	}
 	x.pool = x.route.nextPool()
-	x.picker.Reset(x.pool, nil)
+	return nil
 }
 
-func (x *exchange) mayRepeat(failure *message.Failure) bool {
-	return (!failure.Sent || x.request.Method.Idempotent()) && (x.request.Body == nil || x.upload.rewind())
+func (x *exchange) leavePool() {
+	if x.inPool {
+		x.inPool = false
+		x.pool.Leave()
+	}
 }
 
-// try makes one attempt on x.backend.
-func (x *exchange) try(fresh bool) *message.Failure {
+// planAttempt finds the backend for the next attempt.
+func (x *exchange) planAttempt(elsewhere bool) (found bool) {
+	x.next, found = x.picker.Next(elsewhere)
+	return found
+}
+
+// try makes the attempt that was planned, and relays its response.
+func (x *exchange) try() *message.Failure {
+	x.ticket, x.next = x.next, pool.Ticket{}
+	x.backend = x.ticket.Backend
 	x.attempts++
 	x.backend.Load.Begin()
 	defer x.backend.Load.End()
 	defer x.attempt.Close()
 
-	connector := x.backend.Connector
-	if x.bound || authenticatesConnection(x.outbound.Fields, message.Authorization) {
-		connector = x.bind()
-	}
-	failure := x.attempt.Send(connector, upstream.Order{
-		Client: x.client, Request: &x.outbound, HeadLimit: x.headLimit, Fresh: fresh,
-		ConnectTimeout: x.pool.Settings.ConnectTimeout, ResponseTimeout: x.route.ResponseTimeout,
-	})
-	if failure != nil {
+	response, failure := x.ask()
+	x.judge(response, failure)
+	switch {
+	case failure != nil:
 		return failure
-	}
-	if x.request.Method == message.Connect {
-		return x.tunnel(x.ownResponse(200))
-	}
-	response, failure := x.awaitResponse()
-	if failure != nil {
-		return failure
+	case x.request.Method == message.Connect:
+		return x.tunnel(response)
+	case slices.Contains(x.pool.Settings.Retries.Statuses, response.Status):
+		if failure := (&message.Failure{Kind: message.RetryStatus, Sent: true}); x.planRetry(failure) {
+			skipBuffered(response.Body)
+			return failure
+		}
 	}
 	if response.Status == 401 && authenticatesConnection(response.Fields, message.WWWAuthenticate) {
 		x.attempt.HandOver(x.bind())
@@ -79,8 +96,22 @@ func (x *exchange) try(fresh bool) *message.Failure {
 	return x.client.Respond(response)
 }
 
-// awaitResponse passes on interim responses, and returns the one that ends them.
-func (x *exchange) awaitResponse() (*message.Response, *message.Failure) {
+// ask sends the request, passes on interim responses, and returns the head that ends them.
+func (x *exchange) ask() (*message.Response, *message.Failure) {
+	connector := x.backend.Connector
+	if x.bound || authenticatesConnection(x.outbound.Fields, message.Authorization) {
+		connector = x.bind()
+	}
+	if failure := x.attempt.Send(connector, upstream.Order{
+		Client: x.client, Request: &x.outbound, HeadLimit: x.headLimit, Fresh: x.metStale,
+		ConnectTimeout: x.pool.Settings.ConnectTimeout, ResponseTimeout: x.route.ResponseTimeout,
+	}); failure != nil {
+		return nil, failure
+	}
+	if x.request.Method == message.Connect {
+		return x.ownResponse(200), nil
+	}
+
 	for range mostInterim + 1 {
 		response, failure := x.attempt.Receive()
 		switch {
@@ -90,9 +121,37 @@ func (x *exchange) awaitResponse() (*message.Response, *message.Failure) {
 			return response, x.checkSwitch(response)
 		}
 		x.prepareResponse(response)
+		x.informed = true
 		if failure := x.client.Inform(response); failure != nil {
 			return nil, failure
 		}
 	}
 	return nil, &message.Failure{Kind: message.BadResponse, Detail: "it sent too many 1xx responses", Sent: true}
+}
+
+// judge tells the breaker and the balancer what the attempt says about its backend.
+func (x *exchange) judge(response *message.Response, failure *message.Failure) {
+	outcome := health.Succeeded
+	switch {
+	case failure == nil && slices.Contains(x.pool.Settings.Breaker.FailureStatuses, response.Status):
+		outcome = health.Failed
+	case failure == nil:
+	case failure.Kind.Side() != message.BackendSide || failure.Stale:
+		x.ticket.Record(health.Inconclusive)
+		return
+	case failure.Kind.IsConnecting():
+		outcome = health.Unreachable
+	default:
+		outcome = health.Failed
+	}
+	x.ticket.Record(outcome)
+	x.ticket.Measure(x.attempt.Waited(), outcome != health.Succeeded || response.Status >= 500)
+}
+
+// skipBuffered takes what has arrived of an unwanted body. If that is all, its connection is kept.
+func skipBuffered(body message.Body) {
+	for more := body != nil; more; {
+		piece, last, _ := body.Next(false)
+		more = len(piece) > 0 && !last
+	}
 }

@@ -79,6 +79,7 @@ func appendEscaped(out []byte, segment string) []byte {
 type everyPool struct{}
 
 func (everyPool) Accepts(int) bool { return true }
+func (everyPool) Key() uint64      { return 0 }
 
 func (r *route) nextPool() *pool.Pool {
 	index, _ := r.split.Pick(everyPool{})
@@ -102,7 +103,8 @@ func (x *exchange) match() *message.Failure {
 	x.arena = router.AppendHostKey(x.arena, request.Host)
 	query.Host, start = x.arena.Since(start), len(x.arena)
 	x.arena = router.AppendKey(x.arena, x.path)
-	query.Path = x.arena.Since(start)
+	x.pathKey = x.arena.Since(start)
+	query.Path = x.pathKey
 
 	if index, found := x.router.Match(&query); found {
 		x.route = x.routes[index]

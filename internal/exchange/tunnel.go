@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"bytes"
+	"context"
 	"sync"
 
 	"github.com/gateway/gateway/internal/message"
@@ -64,6 +65,9 @@ func (x *exchange) tunnel(response *message.Response) *message.Failure {
 	if failure != nil {
 		return failure
 	}
+
+	x.leavePool() // a tunnel is no longer a request in flight
+	defer context.AfterFunc(x.client.Context(), backend.Abort)()
 
 	var first sync.Once
 	carry := func(to, from message.Stream) {

@@ -21,11 +21,11 @@ func (u *upload) reset(x *exchange) {
 	*u = upload{Upload: x.request.Body, exchange: x, kept: u.kept.Emptied()}
 }
 
-// rewind reports whether the body can be read again from its start, and arranges that.
-func (u *upload) rewind() bool {
-	u.replaying = u.read > 0 || u.ended
-	return int64(len(u.kept)) == u.read
-}
+// keptAll reports whether the body can be read again from its start.
+func (u *upload) keptAll() bool { return int64(len(u.kept)) == u.read }
+
+// rewind makes Next start over.
+func (u *upload) rewind() { u.replaying = u.read > 0 || u.ended }
 
 // Next implements message.Body.
 func (u *upload) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {

@@ -20,6 +20,8 @@ type conn struct {
 	listener *Listener
 	socket   *socket.Conn
 	origin   message.Origin
+	// turnedAway is set if the connection is beyond limits.connections.
+	turnedAway bool
 
 	mu      sync.Mutex
 	idle    bool
@@ -47,7 +49,7 @@ const (
 
 func (c *conn) serve() {
 	end := keepOpen
-	for end == keepOpen && c.awaitRequest(clock.After(c.listener.settings.Load().IdleTimeout)) {
+	for end == keepOpen && c.awaitRequest(clock.After(c.settings().IdleTimeout)) {
 		end = c.serveRequest()
 	}
 	if c.origin.Bound != nil {
@@ -61,6 +63,16 @@ func (c *conn) serve() {
 	case keepOpen, closeNow:
 	}
 	c.socket.Close()
+}
+
+func (c *conn) settings() *Settings {
+	settings := c.listener.settings.Load()
+	if c.turnedAway {
+		brief := *settings
+		brief.IdleTimeout, brief.HeadTimeout = turnAwayWait, turnAwayWait
+		return &brief
+	}
+	return settings
 }
 
 // awaitRequest reports whether the first bytes of another request have come.
@@ -104,10 +116,13 @@ func (c *conn) serveRequest() (end ending) {
 			end = reset
 		}
 	}()
-	settings := c.listener.settings.Load()
+	settings := c.settings()
 	x := newExchange(c, settings.Rules)
 	end = closeNow
 	if arrived, refusal := c.readHead(x, settings); arrived {
+		if c.turnedAway {
+			refusal = message.Fail(message.Overloaded, "it has as many connections as it allows")
+		}
 		end = x.run(settings.Handler, refusal)
 	}
 	x.recycle()
@@ -146,7 +161,10 @@ func (c *conn) readHead(x *exchange, settings *Settings) (arrived bool, refusal 
 // linger reads what the client is still sending. Closing with bytes unread would reset the
 // connection, and could destroy the answer before the client has read it (RFC 9112, 9.6).
 func (c *conn) linger() {
-	const longest, longestSilence = 30 * time.Second, 2 * time.Second
+	longest, longestSilence := 30*time.Second, 2*time.Second
+	if c.turnedAway || c.listener.draining.Load() {
+		longest, longestSilence = turnAwayWait, idleGrace
+	}
 	c.socket.CloseWrite()
 	for end := clock.After(longest); clock.Now() < end; {
 		c.socket.Consume(len(c.socket.Buffered()))

@@ -27,7 +27,7 @@ type departure struct {
 
 func watchDeparture(x *exchange) *departure {
 	d := &departure{exchange: x, halfClosed: x.halfClosed}
-	d.ctx, d.cancel = context.WithCancel(context.Background())
+	d.ctx, d.cancel = context.WithCancel(x.conn.listener.running)
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.timer = time.AfterFunc(x.stall.Last().Add(departureGrace).Sub(clock.Now()), d.look)
@@ -67,4 +67,5 @@ func (d *departure) stop() {
 	defer d.mu.Unlock()
 	d.exchange = nil
 	d.timer.Stop()
+	d.cancel()
 }

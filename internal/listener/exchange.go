@@ -22,6 +22,7 @@ type exchange struct {
 
 	// end is what the response has committed the connection to.
 	end       ending
+	tunnelled bool
 	answered  bool
 	continued bool // 100 Continue was sent
 	// halfClosed is whether the client had finished sending before its answer began.
@@ -33,7 +34,7 @@ var exchanges = sync.Pool{New: func() any { return new(exchange) }}
 func newExchange(c *conn, rules http1.Rules) *exchange {
 	x := exchanges.Get().(*exchange)
 	x.conn, x.headLimit = c, rules.HeadLimit
-	x.end, x.answered, x.continued, x.halfClosed = keepOpen, false, false, false
+	x.end, x.answered, x.continued, x.halfClosed, x.tunnelled = keepOpen, false, false, false, false
 	x.parser.Reset(rules)
 	return x
 }
@@ -94,6 +95,9 @@ func (x *exchange) Answered() bool { return x.answered }
 
 // Context implements message.Client.
 func (x *exchange) Context() context.Context {
+	if x.tunnelled { // there a half-close is only that, and a departure shows when reading
+		return x.conn.listener.running
+	}
 	if x.departure == nil {
 		x.departure = watchDeparture(x)
 	}

@@ -17,17 +17,23 @@ import (
 
 // Settings is what a listener applies to a request. It can change between requests.
 type Settings struct {
-	Rules       http1.Rules
-	HeadTimeout time.Duration
-	IdleTimeout time.Duration
-	Handler     message.Handler
+	Rules           http1.Rules
+	HeadTimeout     time.Duration
+	IdleTimeout     time.Duration
+	MostConnections int // over all listeners
+	Handler         message.Handler
 }
 
 // Listener serves one address.
 type Listener struct {
 	socket   *net.TCPListener
+	census   *Census
 	log      *slog.Logger
 	settings atomic.Pointer[Settings]
+
+	// running ends when the connections are cut off.
+	running context.Context
+	cutOff  context.CancelFunc
 
 	draining  atomic.Bool
 	accepting sync.WaitGroup
@@ -38,14 +44,16 @@ type Listener struct {
 }
 
 // Listen binds the address. Clients wait until Start.
-func Listen(address string, log *slog.Logger) (*Listener, error) {
+func Listen(address string, census *Census, log *slog.Logger) (*Listener, error) {
 	var options net.ListenConfig
 	options.SetMultipathTCP(false) // Go's default, which costs every plain TCP client a fallback
 	bound, err := options.Listen(context.Background(), "tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	return &Listener{socket: bound.(*net.TCPListener), log: log, conns: map[*conn]struct{}{}}, nil
+	l := &Listener{socket: bound.(*net.TCPListener), census: census, log: log, conns: map[*conn]struct{}{}}
+	l.running, l.cutOff = context.WithCancel(context.Background())
+	return l, nil
 }
 
 // Address returns the address that is bound.
@@ -65,7 +73,7 @@ func (l *Listener) accept() {
 		switch {
 		case err == nil:
 			pause = shortestPause
-			l.serve(newConn(l, tcp))
+			l.serve(tcp)
 		case errors.Is(err, net.ErrClosed):
 			return
 		default: // Most likely out of descriptors. Clients wait in the kernel's queue meanwhile.
@@ -79,12 +87,20 @@ func (l *Listener) accept() {
 	}
 }
 
-func (l *Listener) serve(c *conn) {
+func (l *Listener) serve(tcp *net.TCPConn) {
+	counter, served := l.census.enrol(l.settings.Load().MostConnections)
+	if counter == nil {
+		_ = tcp.Close()
+		return
+	}
+	c := newConn(l, tcp)
+	c.turnedAway = !served
 	l.mu.Lock()
 	l.conns[c] = struct{}{}
 	l.mu.Unlock()
 	l.serving.Go(func() {
 		c.serve()
+		counter.Add(-1)
 		l.mu.Lock()
 		delete(l.conns, c)
 		l.mu.Unlock()
@@ -119,6 +135,7 @@ func (l *Listener) Drain(ctx context.Context) (cut int) {
 			l.each((*conn).retire)
 		case <-ctx.Done():
 			cut = l.each(func(c *conn) { c.socket.Reset() })
+			l.cutOff()
 			<-ended
 			return cut
 		}

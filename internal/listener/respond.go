@@ -23,9 +23,9 @@ func (x *exchange) Inform(response *message.Response) *message.Failure {
 
 // Tunnel implements message.Client.
 func (x *exchange) Tunnel(response *message.Response) (message.Stream, *message.Failure) {
-	x.answered, x.end = true, closeNow
+	x.answered, x.tunnelled, x.end = true, true, closeNow
 	if x.departure != nil {
-		x.departure.stop() // in a tunnel a half-close is only that
+		x.departure.stop()
 	}
 	if failure := x.writeHead(response); failure != nil {
 		return nil, failure

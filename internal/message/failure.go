@@ -31,6 +31,7 @@ const (
 	NoBackend
 	Interrupted
 	OutOfResources
+	Overloaded
 
 	NameNotResolved
 	ConnectionRefused
@@ -40,6 +41,8 @@ const (
 	BadResponse
 	ResponseTimeout
 	BackendStalled
+	// RetryStatus is a response with one of retries.statuses, when another attempt follows.
+	RetryStatus
 )
 
 // StatusClientGone is recorded, and never sent, for a client that left before its answer.
@@ -70,6 +73,7 @@ var kinds = [...]struct {
 	NoBackend:      {"no_backend", GatewaySide, 503, "destination_unavailable", "No backend is available for this route."},
 	Interrupted:    {"interrupted", GatewaySide, 502, "proxy_internal_error", "The gateway broke off the exchange."},
 	OutOfResources: {"out_of_resources", GatewaySide, 503, "connection_limit_reached", "The gateway cannot open another connection."},
+	Overloaded:     {"overloaded", GatewaySide, 503, "connection_limit_reached", "The gateway is overloaded."},
 
 	NameNotResolved:      {"name_not_resolved", BackendSide, 502, "dns_error", "The backend's name could not be resolved."},
 	ConnectionRefused:    {"connection_refused", BackendSide, 502, "connection_refused", "The backend refused the connection."},
@@ -79,6 +83,7 @@ var kinds = [...]struct {
 	BadResponse:          {"bad_response", BackendSide, 502, "http_protocol_error", "The backend's response is malformed."},
 	ResponseTimeout:      {"response_timeout", BackendSide, 504, "http_response_timeout", "The backend took too long to answer."},
 	BackendStalled:       {"backend_stalled", BackendSide, 504, "http_response_timeout", "The backend stopped making progress."},
+	RetryStatus:          {"retry_status", BackendSide, 502, "destination_unavailable", "The backend asked for another attempt."},
 }
 
 // String returns the kind's name in logs and metrics.
@@ -86,6 +91,9 @@ func (k Kind) String() string { return kinds[k].label }
 
 // Side returns who is at fault.
 func (k Kind) Side() Side { return kinds[k].side }
+
+// IsConnecting reports whether the backend could not be connected to.
+func (k Kind) IsConnecting() bool { return NameNotResolved <= k && k <= ConnectTimeout }
 
 // Status returns the status of the gateway's answer.
 func (k Kind) Status() int { return kinds[k].status }
@@ -103,7 +111,7 @@ type Failure struct {
 
 	// Sent is whether the backend may have seen any of the request.
 	Sent bool
-	// Stale is whether a reused connection ended before any of a response came. The backend most
+	// Stale is whether a reused connection ended at once, with none of a response. The backend most
 	// likely closed it for being idle, just as the request left.
 	Stale bool
 }

@@ -1,17 +1,128 @@
 package pool
 
 import (
+	"context"
+	"log/slog"
+	"reflect"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/time/rate"
+
 	"github.com/gateway/gateway/balancer"
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/health"
 	"github.com/gateway/gateway/internal/upstream"
 )
 
-// Backend is the state of one address in one pool. It lasts as long as the address stays.
+// firstChecks keeps thousands of new backends from all being dialled in the same moment.
+var firstChecks = rate.NewLimiter(4000, 200)
+
+// Backend is the state of one address in one pool. It lasts, through reloads, as long as the
+// address stays.
 type Backend struct {
 	Address   string
 	Connector *upstream.Connector
 	Load      balancer.Load
+
+	log      *slog.Logger
+	settings atomic.Pointer[config.Pool]
+	breaker  atomic.Pointer[health.Breaker]
+	checkup  atomic.Pointer[checkup]
+
+	// Guarded by the family.
+	users      int
+	stopChecks context.CancelFunc
+	checking   sync.WaitGroup
+
+	checked     chan struct{} // closed once the condition is known
+	markChecked func()
 }
 
-func newBackend(address string) *Backend {
-	return &Backend{Address: address, Connector: upstream.NewConnector(address)}
+// checkup is the result of a backend's health checks.
+type checkup struct {
+	condition health.Condition
+	cause     error
+}
+
+func newBackend(address string, log *slog.Logger) *Backend {
+	b := &Backend{Address: address, log: log.With("backend", address), stopChecks: func() {}, checked: make(chan struct{})}
+	b.Connector = upstream.NewConnector(address)
+	b.markChecked = sync.OnceFunc(func() { close(b.checked) })
+	b.checkup.Store(&checkup{condition: health.Unchecked})
+	return b
+}
+
+// configure applies a pool's settings, and keeps whatever they leave as it was.
+func (b *Backend) configure(settings *config.Pool) {
+	old, wanted := b.settings.Swap(settings), settings.Breaker
+	if old == nil || old.Breaker.ConsecutiveFailures != wanted.ConsecutiveFailures || old.Breaker.OpenFor != wanted.OpenFor {
+		b.breaker.Store(health.NewBreaker(health.BreakerSettings{
+			ConsecutiveFailures: wanted.ConsecutiveFailures, OpenFor: wanted.OpenFor, OnChange: b.breakerChanged,
+		}))
+	}
+	if old == nil || !reflect.DeepEqual(old.HealthCheck, settings.HealthCheck) {
+		b.restartChecks(settings.HealthCheck)
+	}
+}
+
+func (b *Backend) breakerChanged(state health.BreakerState) {
+	level := slog.LevelInfo
+	switch state {
+	case health.Open:
+		level = slog.LevelWarn
+	case health.Closed:
+		b.startSlowly()
+	case health.HalfOpen:
+	}
+	b.log.Log(context.Background(), level, "breaker "+string(state))
+}
+
+func (b *Backend) startSlowly() { b.Load.StartSlowly(b.settings.Load().SlowStart) }
+
+func (b *Backend) restartChecks(settings *config.HealthCheck) {
+	b.stopChecks()
+	b.checking.Wait()
+	if settings == nil {
+		b.checkup.Store(&checkup{condition: health.Up})
+		b.markChecked()
+		return
+	}
+	monitor := health.Monitor{
+		Check: newCheck(settings, b.Address), Interval: settings.Interval, Timeout: settings.Timeout,
+		Fall: settings.Fall, Rise: settings.Rise,
+	}
+	var ctx context.Context
+	ctx, b.stopChecks = context.WithCancel(context.Background())
+	b.checking.Go(func() {
+		if firstChecks.Wait(ctx) == nil {
+			monitor.Run(ctx, b.condition(), b.conditionChanged)
+		}
+	})
+}
+
+func (b *Backend) conditionChanged(condition health.Condition, cause error) {
+	if condition == health.Down {
+		b.log.Warn("health check failing", "error", cause)
+	} else if b.condition() == health.Down {
+		b.startSlowly()
+		b.log.Info("health check passing")
+	}
+	b.checkup.Store(&checkup{condition, cause})
+	b.markChecked()
+}
+
+func (b *Backend) condition() health.Condition { return b.checkup.Load().condition }
+
+// isOut reports whether the backend's checks or its breaker hold traffic back.
+func (b *Backend) isOut() bool {
+	return b.condition() == health.Down || b.breaker.Load().State() != health.Closed
+}
+
+// close ends the checks. Attempts under way finish.
+func (b *Backend) close() {
+	b.stopChecks()
+	b.checking.Wait()
+	b.markChecked()
+	b.Connector.Close()
 }

@@ -1,42 +1,131 @@
 package pool
 
-import "slices"
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/health"
+)
+
+// standard is how choosy a pick is. Each gives way to the next only if no backend meets it.
+type standard uint8
+
+const (
+	warm      standard = iota // and holds back from backends in slow start
+	untried                   // checked, with a breaker that admits, and new to this exchange
+	unchecked                 // or not yet checked
+	tried                     // or already tried
+)
 
 // Picker chooses the backend for each attempt of one exchange.
 type Picker struct {
 	pool      *Pool
-	set       *set
+	key       uint64
 	preferred *Backend
 	tried     []*Backend
-	mayRetry  bool // a backend that was tried
+
+	set      *set
+	standard standard
+	roll     float64 // a backend whose share is below this is not warm enough
 }
 
-// Reset prepares for a new exchange. It starts with preferred, unless that is nil or unusable.
-func (p *Picker) Reset(pool *Pool, preferred *Backend) {
+// Reset prepares for a new exchange. key is what the hash balancer goes by. The first attempt goes
+// to preferred, unless that is nil or unusable.
+func (p *Picker) Reset(pool *Pool, key uint64, preferred *Backend) {
 	clear(p.tried)
-	*p = Picker{pool: pool, preferred: preferred, tried: p.tried[:0]}
+	*p = Picker{pool: pool, key: key, preferred: preferred, tried: p.tried[:0]}
+	if settings := pool.Settings; settings.SlowStart > 0 && settings.Balance == config.Hash {
+		p.roll = float64(key) / math.MaxUint64 // so that a key moves to a warming backend once, for good
+	} else if settings.SlowStart > 0 {
+		p.roll = rand.Float64()
+	}
+	pool.family.budget.earn(pool.Settings.Retries.Budget)
 }
 
-// Next returns a backend, one not yet tried if it can, or nil if none is usable.
-func (p *Picker) Next() *Backend {
-	if p.set = p.pool.set.Load(); len(p.set.serving) == 0 {
-		<-p.pool.Settled()
-		p.set = p.pool.set.Load()
-	}
-	if p.preferred != nil && len(p.tried) == 0 && slices.Contains(p.set.serving, p.preferred) {
-		p.tried = append(p.tried, p.preferred)
-		return p.preferred
-	}
-	for _, p.mayRetry = range [...]bool{false, true} {
-		if index, found := p.set.balancer.Pick(p); found {
-			p.tried = append(p.tried, p.set.serving[index])
-			return p.set.serving[index]
+// Next returns leave to try a backend, one that this exchange has not tried if there is one. With
+// elsewhere, no other will do.
+func (p *Picker) Next(elsewhere bool) (ticket Ticket, found bool) {
+	p.set = p.pool.set.Load()
+	if backend := p.preferred; backend != nil && len(p.tried) == 0 && backend.condition() != health.Down && slices.Contains(p.set.serving, backend) {
+		if ticket, found = p.admit(backend); found {
+			return ticket, true
 		}
 	}
-	return nil
+	// Admission fails only when another exchange has just taken the backend's probe.
+	p.standard = warm
+	for lost := 0; p.standard <= tried && (p.standard < tried || !elsewhere) && lost <= len(p.set.serving); {
+		index, picked := p.set.balancer.Pick(p)
+		if !picked {
+			p.standard++
+		} else if ticket, found = p.admit(p.set.serving[index]); found {
+			return ticket, true
+		} else {
+			lost++
+		}
+	}
+	return Ticket{}, false
+}
+
+func (p *Picker) admit(backend *Backend) (Ticket, bool) {
+	breaker := backend.breaker.Load()
+	pass, admitted := breaker.Admit()
+	if !admitted {
+		return Ticket{}, false
+	}
+	p.tried = append(p.tried, backend)
+	return Ticket{Backend: backend, Pass: pass, pool: p.pool, breaker: breaker}, true
 }
 
 // Accepts implements balancer.Request.
 func (p *Picker) Accepts(index int) bool {
-	return p.mayRetry || !slices.Contains(p.tried, p.set.serving[index])
+	backend := p.set.serving[index]
+	switch condition := backend.condition(); {
+	case condition == health.Down, backend.breaker.Load().Wait() > 0:
+		return false
+	case p.standard < tried && slices.Contains(p.tried, backend):
+		return false
+	case p.standard < unchecked && condition == health.Unchecked:
+		return false
+	default:
+		return p.standard > warm || p.roll == 0 || p.roll <= backend.Load.Share()
+	}
+}
+
+// Key implements balancer.Request.
+func (p *Picker) Key() uint64 { return p.key }
+
+// Ticket is leave for one attempt on a backend.
+type Ticket struct {
+	Backend *Backend
+	health.Pass
+
+	pool    *Pool
+	breaker *health.Breaker // nil once the outcome is recorded
+}
+
+// Record tells the backend's breaker how the attempt went. Only the first call counts, and there
+// must be one.
+func (t *Ticket) Record(outcome health.Outcome) {
+	if t.breaker == nil {
+		return
+	}
+	if outcome == health.Failed {
+		t.pool.family.judging.Lock()
+		defer t.pool.family.judging.Unlock()
+		pool, backend := t.pool, t.Backend
+		t.breaker.Record(t.Pass, outcome, func() bool { return pool.canSpare(backend) })
+	} else {
+		t.breaker.Record(t.Pass, outcome, nil)
+	}
+	t.breaker = nil
+}
+
+// Measure tells the latency balancer, if the pool has it, how long the backend took.
+func (t *Ticket) Measure(took time.Duration, failed bool) {
+	if t.pool.Settings.Balance == config.Latency {
+		t.Backend.Load.Observe(took, failed)
+	}
 }

@@ -1,4 +1,4 @@
-// Package pool keeps the backends of each pool up to date, and picks one for an attempt.
+// Package pool keeps the backends of each pool up to date, and decides which may take an attempt.
 package pool
 
 import (
@@ -12,22 +12,23 @@ import (
 	"github.com/gateway/gateway/balancer"
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/discovery"
+	"github.com/gateway/gateway/health"
 )
 
-// firstAnswerWait bounds how long anything waits for a new pool's source.
-const firstAnswerWait = 3 * time.Second
+// settleWait bounds how long anything waits for a new pool's source and first health checks.
+const settleWait = 3 * time.Second
 
-// Pool is a set of backends that follows a source.
+// Pool is a set of backends that follows a source, under one version of its settings.
 type Pool struct {
 	Settings *config.Pool
 
-	log      *slog.Logger
-	set      atomic.Pointer[set]
-	backends map[string]*Backend // the watching goroutine's
+	family *family
+	gate   *gate // nil without max_requests
+	set    atomic.Pointer[set]
 
-	settled  context.Context // ends at the source's first answer, or after firstAnswerWait
-	stop     context.CancelFunc
-	watching sync.WaitGroup
+	settled context.Context
+	stop    context.CancelFunc
+	running sync.WaitGroup
 }
 
 // set is one version of a pool's membership. It does not change.
@@ -37,71 +38,114 @@ type set struct {
 	balancer balancer.Balancer
 }
 
-// Start returns a pool that follows source until Close.
-func Start(settings *config.Pool, source discovery.Source, log *slog.Logger) *Pool {
-	p := &Pool{Settings: settings, log: log.With("pool", settings.Name)}
+// Start returns a pool that follows source until Close. If it is to take the place of previous,
+// the backends that stay keep their state.
+func Start(settings *config.Pool, source discovery.Source, previous *Pool, log *slog.Logger) *Pool {
+	p := &Pool{Settings: settings}
+	if previous != nil {
+		p.family, p.gate = previous.family, previous.gate
+	} else {
+		p.family = newFamily(log.With("pool", settings.Name))
+	}
+	if previous == nil || previous.Settings.MaxRequests != settings.MaxRequests {
+		p.gate = newGate(settings.MaxRequests)
+	}
+	p.family.configure(settings)
 	p.set.Store(&set{balancer: p.newBalancer(nil)})
+
 	ctx, stop := context.WithCancel(context.Background())
-	settled, settle := context.WithTimeout(ctx, firstAnswerWait)
+	settled, settle := context.WithTimeout(ctx, settleWait)
 	p.stop, p.settled = stop, settled
-	p.watching.Go(func() {
-		defer settle()
+	answered := sync.OnceFunc(func() {
+		p.running.Go(func() {
+			p.awaitFirstChecks()
+			settle()
+		})
+	})
+	p.running.Go(func() {
 		source.Watch(ctx, func(update discovery.Update) {
 			if update.Err == nil {
 				p.replace(update.Backends)
 			}
-			settle()
+			answered()
 		})
 	})
 	return p
 }
 
-// Settled is closed once the source has answered, or has had long enough to.
+func (p *Pool) awaitFirstChecks() {
+	for _, backend := range p.set.Load().serving {
+		select {
+		case <-backend.checked:
+		case <-p.Settled():
+		}
+	}
+}
+
+// Settled is closed once the source has answered and its backends have been checked, or there has
+// been long enough for that.
 func (p *Pool) Settled() <-chan struct{} { return p.settled.Done() }
 
+// IsSettled reports whether Settled is closed.
+func (p *Pool) IsSettled() bool { return p.settled.Err() != nil }
+
 func (p *Pool) replace(listed []discovery.Backend) {
-	if slices.Equal(listed, p.set.Load().listed) {
+	old := p.set.Load()
+	if slices.Equal(listed, old.listed) {
 		return
 	}
-	next, backends := &set{listed: listed}, map[string]*Backend{}
-	var members []balancer.Member
-	for _, entry := range listed {
-		if entry.Weight == 0 {
-			continue
-		}
-		backend := p.backends[entry.Address]
-		if backend == nil {
-			backend = newBackend(entry.Address)
-		}
-		backends[entry.Address] = backend
-		next.serving = append(next.serving, backend)
-		members = append(members, balancer.Member{Weight: entry.Weight, Load: &backend.Load})
+	weighted := slices.DeleteFunc(slices.Clone(listed), func(b discovery.Backend) bool { return b.Weight == 0 })
+	serving := p.family.acquire(weighted, p.Settings)
+	members := make([]balancer.Member, len(serving))
+	for i, backend := range serving {
+		members[i] = balancer.Member{Name: backend.Address, Weight: weighted[i].Weight, Load: &backend.Load}
 	}
-	next.balancer = p.newBalancer(members)
-	p.set.Store(next)
-	for address, backend := range p.backends {
-		if backends[address] == nil {
-			backend.Connector.Close()
-		}
-	}
-	p.backends = backends
-	if p.Settings.Consul != nil {
-		p.log.Info("backends changed", "serving", len(next.serving), "listed", len(listed))
+	p.set.Store(&set{listed: listed, serving: serving, balancer: p.newBalancer(members)})
+	p.family.release(old.serving)
+	if len(p.Settings.Backends) == 0 {
+		p.family.log.Info("backends changed", "serving", len(serving), "listed", len(listed))
 	}
 }
 
 func (p *Pool) newBalancer(members []balancer.Member) balancer.Balancer {
-	if p.Settings.Balance == config.RoundRobin {
+	switch p.Settings.Balance {
+	case config.RoundRobin:
 		return balancer.RoundRobin(members)
+	case config.Latency:
+		return balancer.Latency(members)
+	case config.Hash:
+		return balancer.Hash(members)
+	default:
+		return balancer.LeastRequest(members)
 	}
-	return balancer.LeastRequest(members)
 }
 
-// Close stops following the source. Attempts under way finish.
+// canSpare reports whether max_open allows for backend to be out, beside those that already are.
+func (p *Pool) canSpare(backend *Backend) bool {
+	serving, out := p.set.Load().serving, 1
+	for _, other := range serving {
+		if other != backend && other.isOut() {
+			out++
+		}
+	}
+	const rounding = 1e-9 // 0.29 * 100 is just below 29
+	return float64(out) <= p.Settings.Breaker.MaxOpen*float64(len(serving))+rounding
+}
+
+// RetryAfter estimates when a pool that has no usable backend will have one.
+func (p *Pool) RetryAfter() time.Duration {
+	var soonest time.Duration
+	for _, backend := range p.set.Load().serving {
+		if wait := backend.breaker.Load().Wait(); backend.condition() != health.Down && (soonest == 0 || wait < soonest) {
+			soonest = wait
+		}
+	}
+	return soonest
+}
+
+// Close stops following the source. Exchanges that have the pool can still finish on it.
 func (p *Pool) Close() {
 	p.stop()
-	p.watching.Wait()
-	for _, backend := range p.backends {
-		backend.Connector.Close()
-	}
+	p.running.Wait()
+	p.family.release(p.set.Load().serving)
 }

@@ -11,6 +11,10 @@ import (
 	"github.com/gateway/gateway/internal/transfer"
 )
 
+// staleWindow is how soon after a request a close must come to have crossed with it. A later one
+// is the backend's failure.
+const staleWindow = time.Second
+
 // Order is what an attempt is asked to do.
 type Order struct {
 	Client          message.Client
@@ -32,7 +36,8 @@ type Attempt struct {
 	reused    bool
 	heard     bool // some of a response has come
 	final     bool // the final head has come
-	headBy    clock.Instant
+	startedAt clock.Instant
+	sentAt    clock.Instant // of a request that needed no upload goroutine
 
 	writer transfer.Writer
 	upload *upload
@@ -43,7 +48,8 @@ type Attempt struct {
 // Send gets a connection and starts the request on it. For CONNECT it only connects.
 func (a *Attempt) Send(connector *Connector, order Order) *message.Failure {
 	a.order, a.connector = order, connector
-	a.heard, a.final = false, false
+	a.heard, a.final, a.startedAt = false, false, clock.Now()
+	a.sentAt = a.startedAt
 	if order.Request.Method == message.Connect {
 		a.order.Fresh = true
 		return a.connect()
@@ -65,7 +71,7 @@ func (a *Attempt) Send(connector *Connector, order Order) *message.Failure {
 	if failure := a.writer.Finish(); failure != nil {
 		return a.describe(failure)
 	}
-	a.headBy = order.Client.Stall().Last().Add(order.ResponseTimeout)
+	a.sentAt = order.Client.Stall().Last()
 	return nil
 }
 
@@ -125,11 +131,23 @@ func (a *Attempt) readHead() *message.Failure {
 
 // headDeadline counts from the request's last byte. During an upload it keeps receding.
 func (a *Attempt) headDeadline() clock.Instant {
-	if a.upload == nil {
-		return a.headBy
-	}
-	return min(a.upload.endedAt.Load(), clock.Now()).Add(a.order.ResponseTimeout)
+	return a.requestEnd().Add(a.order.ResponseTimeout)
 }
+
+func (a *Attempt) requestEnd() clock.Instant {
+	if a.upload == nil {
+		return a.sentAt
+	}
+	return min(a.upload.endedAt.Load(), clock.Now())
+}
+
+// Waited returns the time since the request's last byte was sent; or, if none was, since Send.
+func (a *Attempt) Waited() time.Duration {
+	return max(0, clock.Now().Sub(a.requestEnd()))
+}
+
+// Uploading reports whether another goroutine may be reading the request's body.
+func (a *Attempt) Uploading() bool { return a.upload != nil && a.upload.endedAt.Load() == clock.Never }
 
 // describe puts the true cause in place of a failure that only follows from it, and adds what a
 // retry is decided on.
@@ -142,7 +160,8 @@ func (a *Attempt) describe(failure *message.Failure) *message.Failure {
 		}
 	}
 	failure.Sent = a.upload != nil || a.writer.Sent() > 0
-	failure.Stale = a.reused && !a.heard && failure.Kind == message.ConnectionTerminated
+	failure.Stale = a.reused && !a.heard && failure.Kind == message.ConnectionTerminated &&
+		clock.Now().Sub(a.startedAt) < staleWindow
 	return failure
 }
 
@@ -151,13 +170,20 @@ func (a *Attempt) HandOver(to *Connector) { a.connector = to }
 
 // Tunnel returns the connection as a stream, after a 101 or for CONNECT.
 func (a *Attempt) Tunnel() (message.Stream, *message.Failure) {
-	if a.upload != nil && !a.upload.finish(true) { // the new protocol starts after the request's end
+	if a.upload != nil && !a.finishUpload(true) { // the new protocol starts after the request's end
 		return nil, a.describe(message.Fail(message.ConnectionTerminated, ""))
 	}
 	if !a.line.stopWatching() {
 		return nil, message.Fail(message.ClientGone, "")
 	}
 	return transfer.NewStream(a.link()), nil
+}
+
+func (a *Attempt) finishUpload(wanted bool) (clean bool) {
+	if wanted && a.Uploading() {
+		a.line.watch()
+	}
+	return a.upload.finish(wanted)
 }
 
 // Close ends the attempt, and keeps its connection if that is in a known state.
@@ -169,7 +195,7 @@ func (a *Attempt) Close() {
 	reusable := a.final && a.body.Ended() && a.parser.Persistent && len(conn.Buffered()) == 0
 	if a.upload != nil {
 		// A backend that has accepted the request and stays connected is still reading its body.
-		reusable = a.upload.finish(reusable && a.parser.Response.Status < 300) && reusable
+		reusable = a.finishUpload(reusable && a.parser.Response.Status < 300) && reusable
 		a.upload = nil
 	}
 	if a.line.stopWatching() && reusable {

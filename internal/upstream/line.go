@@ -27,9 +27,15 @@ func (l *line) Fill(deadline clock.Instant) error {
 		if err := l.conn.Fill(min(deadline, patience)); !errors.Is(err, socket.ErrTimeout) || deadline <= patience {
 			return err
 		}
-		l.unwatch = context.AfterFunc(l.client.Context(), l.conn.Close)
+		l.watch()
 	}
 	return l.conn.Fill(deadline)
+}
+
+func (l *line) watch() {
+	if l.unwatch == nil {
+		l.unwatch = context.AfterFunc(l.client.Context(), l.conn.Close)
+	}
 }
 
 func (l *line) clientGone() bool { return l.unwatch != nil && l.client.Context().Err() != nil }

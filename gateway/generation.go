@@ -1,0 +1,108 @@
+package gateway
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/exchange"
+	"github.com/gateway/gateway/internal/http1"
+	"github.com/gateway/gateway/internal/listener"
+	"github.com/gateway/gateway/internal/pool"
+)
+
+// generation is one configuration with what runs it. It shares with the generation before it
+// whatever has not changed, and does not change once it is current.
+type generation struct {
+	cfg       *config.Config
+	listeners []*listener.Listener // in the configuration's order
+	pools     map[string]*pool.Pool
+}
+
+// prepare does all that can fail, and changes nothing that is running.
+func (g *Gateway) prepare(cfg *config.Config, old *generation) (*generation, error) {
+	if err := g.sources.open(cfg); err != nil {
+		return nil, err
+	}
+	next := &generation{cfg: cfg}
+	for i := range cfg.Listeners {
+		l := old.listenerFor(&cfg.Listeners[i])
+		if l == nil {
+			var err error
+			if l, err = listener.Listen(cfg.Listeners[i].Address, &g.census, g.log); err != nil {
+				next.unbind(old)
+				return nil, err
+			}
+		}
+		next.listeners = append(next.listeners, l)
+	}
+	return next, nil
+}
+
+// listenerFor returns the listener that is already bound as wanted, or nil.
+func (n *generation) listenerFor(wanted *config.Listener) *listener.Listener {
+	anyPort := strings.HasSuffix(wanted.Address, ":0") // several may ask for that, so the name counts too
+	for i, l := range n.listeners {
+		if had := &n.cfg.Listeners[i]; had.Address == wanted.Address && (!anyPort || had.Name == wanted.Name) {
+			return l
+		}
+	}
+	return nil
+}
+
+// unbind frees the addresses of listeners that were never started, apart from those kept.
+func (n *generation) unbind(kept *generation) {
+	for _, l := range n.listeners {
+		if !slices.Contains(kept.listeners, l) {
+			l.StopAccepting()
+		}
+	}
+}
+
+func (g *Gateway) startPools(next, old *generation) {
+	next.pools = map[string]*pool.Pool{}
+	for i := range next.cfg.Pools {
+		settings := &next.cfg.Pools[i]
+		p := old.pools[settings.Name]
+		if p == nil || !reflect.DeepEqual(p.Settings, settings) {
+			p = pool.Start(settings, g.sources.of(settings), p, g.log)
+		}
+		next.pools[settings.Name] = p
+	}
+}
+
+func (n *generation) closePools(kept *generation) {
+	for name, p := range n.pools {
+		if kept.pools[name] != p {
+			p.Close()
+		}
+	}
+}
+
+// activate sends new requests to next, and retires what only old had.
+func (g *Gateway) activate(next, old *generation) {
+	cfg := next.cfg
+	snapshot := exchange.NewSnapshot(cfg, next.pools, g.log)
+	for i, l := range next.listeners {
+		limits, settings := cfg.Limits, &cfg.Listeners[i]
+		l.Configure(&listener.Settings{
+			Rules:       http1.Rules{TargetLimit: int(limits.Target), HeadLimit: int(limits.Head), Tolerant: settings.Tolerant},
+			HeadTimeout: limits.HeadTimeout, IdleTimeout: limits.IdleTimeout, MostConnections: limits.Connections,
+			Handler: snapshot.Handler(settings),
+		})
+		if !slices.Contains(old.listeners, l) {
+			l.Start()
+			g.log.Info("listening", "listener", settings.Name, "address", l.Address().String())
+		}
+	}
+	g.current.Store(next)
+
+	for _, l := range old.listeners {
+		if !slices.Contains(next.listeners, l) {
+			g.drain(l)
+			g.log.Info("no longer listening", "address", l.Address().String())
+		}
+	}
+	old.closePools(next)
+}

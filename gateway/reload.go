@@ -1,0 +1,98 @@
+package gateway
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/telemetry"
+)
+
+// Reload puts cfg in force for new requests. Exchanges under way and open connections go on, and
+// backends that stay keep their state. It first waits, for a few seconds at most, until new pools
+// have found their backends. If it fails, it logs why, and nothing changes.
+func (g *Gateway) Reload(cfg *config.Config) error { return g.reportReload(g.reload(cfg)) }
+
+// ReloadFile is Reload with the configuration in a file.
+func (g *Gateway) ReloadFile(path string) error {
+	cfg, err := config.Load(path)
+	switch {
+	case err != nil:
+		return g.reportReload(err)
+	case cfg.Routes == nil && len(g.current.Load().cfg.Routes) > 0:
+		// The first lines of a file are often valid by themselves.
+		return g.reportReload(errors.New(path + " has no routes, so it may be half written; to remove them all, write routes: []"))
+	default:
+		return g.Reload(cfg)
+	}
+}
+
+func (g *Gateway) reportReload(err error) error {
+	if err == nil {
+		g.log.Info("configuration reloaded")
+		return nil
+	}
+	const mostLines = 100
+	lines := strings.Split(err.Error(), "\n")
+	for _, line := range lines[:min(len(lines), mostLines)] {
+		g.log.Error("reload failed; the old configuration serves on", "error", line)
+	}
+	return err
+}
+
+func (g *Gateway) reload(cfg *config.Config) error {
+	if !cfg.Valid() {
+		return errNotLoaded
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.stopping.Err() != nil {
+		return errors.New("the gateway is shutting down")
+	}
+	old := g.current.Load()
+	next, err := g.prepare(cfg, old)
+	if err != nil {
+		return err
+	}
+	if g.running {
+		g.startPools(next, old)
+		for _, p := range next.pools {
+			select {
+			case <-p.Settled():
+			case <-g.stopping.Done():
+			}
+		}
+		g.activate(next, old)
+	} else {
+		g.current.Store(next)
+		old.unbind(next)
+	}
+	telemetry.SetLevel(&g.logLevel, cfg.Log.Level)
+	for _, setting := range g.needingRestart(cfg) {
+		g.log.Warn("a changed setting needs a restart to take effect", "setting", setting)
+	}
+	return nil
+}
+
+// needingRestart names the settings in which cfg differs from what is in force, and must.
+func (g *Gateway) needingRestart(cfg *config.Config) (settings []string) {
+	consul := cfg.Consul
+	if g.sources.consul != nil {
+		consul = g.sources.consulSettings
+	}
+	for _, setting := range []struct {
+		name    string
+		changed bool
+	}{
+		{"admin.address", cfg.Admin.Address != g.first.Admin.Address},
+		{"log.format", cfg.Log.Format != g.first.Log.Format},
+		{"consul.address", cfg.Consul.Address != consul.Address},
+		{"consul.token_file", cfg.Consul.TokenFile != consul.TokenFile},
+		{"consul.max_watches", cfg.Consul.MaxWatches != consul.MaxWatches},
+	} {
+		if setting.changed {
+			settings = append(settings, setting.name)
+		}
+	}
+	return settings
+}

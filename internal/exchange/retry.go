@@ -1,0 +1,60 @@
+package exchange
+
+import (
+	"github.com/gateway/gateway/health"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/pool"
+)
+
+// planRetry reports whether a failed attempt is to be made again, and if so plans that.
+func (x *exchange) planRetry(failure *message.Failure) bool {
+	if !x.safeToRepeat(failure) {
+		return false
+	}
+	if failure.Stale { // nobody's fault, and it cannot recur: later attempts use new connections
+		x.metStale = true
+		return x.planAttempt(false)
+	}
+	if x.retries == x.pool.Settings.Retries.Attempts || !x.planAttempt(wouldRecur(failure)) {
+		return false
+	}
+	if !x.isFreeRetry(failure) && !x.pool.SpendRetry() {
+		x.next.Record(health.Inconclusive)
+		x.next = pool.Ticket{}
+		return false
+	}
+	x.retries++
+	return true
+}
+
+func (x *exchange) safeToRepeat(failure *message.Failure) bool {
+	switch {
+	case failure.Kind.Side() != message.BackendSide, x.informed, x.client.Answered():
+		return false
+	case failure.Sent && !x.request.Method.Idempotent(): // RFC 9110, 9.2.2
+		return false
+	case x.request.Body == nil:
+		return true
+	case x.attempt.Uploading(): // what is read meanwhile must be kept too
+		return x.request.Length != message.NoLength && x.request.Length <= mostKept
+	default:
+		return x.upload.keptAll()
+	}
+}
+
+// wouldRecur reports whether asking the same backend again would only prolong the client's wait.
+func wouldRecur(failure *message.Failure) bool {
+	switch failure.Kind {
+	case message.ConnectionRefused, message.ConnectionTerminated, message.RetryStatus:
+		return false
+	default:
+		return true
+	}
+}
+
+// isFreeRetry reports whether a retry is outside the budget, as it cannot feed a storm.
+func (x *exchange) isFreeRetry(failure *message.Failure) bool {
+	// Only the attempts that began before a backend's first failure are calm: those it died with.
+	diedWithIt := x.ticket.Calm && x.retries == 0 && failure.Kind == message.ConnectionTerminated
+	return !failure.Sent || diedWithIt
+}
