@@ -104,7 +104,7 @@ func rows(t *testing.T, field reflect.StructField, prefix string) string {
 }
 
 func valueOf(typ reflect.Type, k *key) string {
-	kinds := map[string]string{"string": "text", "bool": "true or false", "int": "number", "time.Duration": "duration",
+	kinds := map[string]string{"string": "text", "bool": "true or false", "int": "number", "float64": "fraction", "config.RequestKey": "text", "time.Duration": "duration",
 		"config.Size": "size", "netip.Prefix": "address or CIDR", "*regexp.Regexp": "expression"}
 	kind := cmp.Or(kinds[typ.String()], "section")
 	switch s := sectionOf(typ); {
