@@ -13,10 +13,12 @@ type workload struct {
 	Title       string
 	Connections int
 	AnswerSize  int // in bytes
+	Pipeline    int // the gateway's depth; the peers have no such setting
 }
 
 var workloads = []workload{
 	{Name: "plain", Title: "1 KiB answers, 64 connections", Connections: 64, AnswerSize: 1024},
+	{Name: "pipelined", Title: "1 KiB answers, 64 connections, pipeline: 8", Connections: 64, AnswerSize: 1024, Pipeline: 8},
 }
 
 func (w workload) String() string { return w.Name }

@@ -9,6 +9,7 @@ type Pool struct {
 	Consul         *ConsulService `yaml:"consul" doc:"Take the backends from a Consul service."`
 	Balance        Balance        `yaml:"balance" default:"least_request" doc:"How a backend is chosen."`
 	ConnectTimeout time.Duration  `yaml:"connect_timeout" default:"2s" min:"1ms" doc:"How long connecting to a backend may take."`
+	Pipeline       int            `yaml:"pipeline" default:"1" min:"1" max:"64" doc:"The most GETs in flight on one upstream connection; 1: no pipelining."`
 	HashBy         RequestKey     `yaml:"hash_by" default:"client_ip" format:"hash_key" doc:"What balance: hash goes by: client_ip, path, header:NAME or cookie:NAME."`
 	SlowStart      time.Duration  `yaml:"slow_start" doc:"How long a new or recovered backend takes to reach its full share. Default: no time."`
 	MaxRequests    int            `yaml:"max_requests" min:"1" doc:"The most requests in flight; more wait in the queue. Default: no limit of the pool's own."`

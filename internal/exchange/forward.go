@@ -98,12 +98,15 @@ func (x *exchange) try() *message.Failure {
 
 // ask sends the request, passes on interim responses, and returns the head that ends them.
 func (x *exchange) ask() (*message.Response, *message.Failure) {
-	connector := x.backend.Connector
+	connector, depth := x.backend.Connector, x.pool.Settings.Pipeline
+	if x.attempts > 1 {
+		depth = 1
+	}
 	if x.bound || authenticatesConnection(x.outbound.Fields, message.Authorization) {
-		connector = x.bind()
+		connector, depth = x.bind(), 1
 	}
 	if failure := x.attempt.Send(connector, upstream.Order{
-		Client: x.client, Request: &x.outbound, HeadLimit: x.headLimit, Fresh: x.metStale,
+		Client: x.client, Request: &x.outbound, HeadLimit: x.headLimit, Fresh: x.metStale, Depth: depth,
 		ConnectTimeout: x.pool.Settings.ConnectTimeout, ResponseTimeout: x.route.ResponseTimeout,
 	}); failure != nil {
 		return nil, failure

@@ -47,7 +47,7 @@ type checkup struct {
 
 func newBackend(address string, log *slog.Logger) *Backend {
 	b := &Backend{Address: address, log: log.With("backend", address), stopChecks: func() {}, checked: make(chan struct{})}
-	b.Connector = upstream.NewConnector(address)
+	b.Connector = upstream.NewConnector(address, b.log)
 	b.markChecked = sync.OnceFunc(func() { close(b.checked) })
 	b.checkup.Store(&checkup{condition: health.Unchecked})
 	return b

@@ -24,6 +24,8 @@ type Order struct {
 	HeadLimit       int
 	// Fresh asks for a new connection, even if there are idle ones.
 	Fresh bool
+	// Depth is the most requests that may share a connection. Below 2, there is no pipelining.
+	Depth int
 }
 
 // Attempt is one request to one backend. Call Send, then Receive until the response is final, and
@@ -43,6 +45,12 @@ type Attempt struct {
 	upload *upload
 	parser http1.ResponseParser
 	body   responseBody
+
+	shareable bool
+	batch     batch // if it leads one
+	batchSize int   // of the one that it was sent in
+	landed    chan struct{}
+	held      heldBody
 }
 
 // Send gets a connection and starts the request on it. For CONNECT it only connects.
@@ -50,6 +58,10 @@ func (a *Attempt) Send(connector *Connector, order Order) *message.Failure {
 	a.order, a.connector = order, connector
 	a.heard, a.final, a.startedAt = false, false, clock.Now()
 	a.sentAt = a.startedAt
+	a.shareable, a.batchSize = order.Depth > 1 && mayShare(order.Request), 0
+	if a.shareable && connector.governor.on.Load() && a.share() {
+		return nil
+	}
 	if order.Request.Method == message.Connect {
 		a.order.Fresh = true
 		return a.connect()
@@ -78,7 +90,7 @@ func (a *Attempt) Send(connector *Connector, order Order) *message.Failure {
 func (a *Attempt) connect() (failure *message.Failure) {
 	var conn *socket.Conn
 	if !a.order.Fresh {
-		conn = a.connector.takeIdle()
+		conn = a.connector.takeIdle(false)
 	}
 	if a.reused = conn != nil; !a.reused {
 		conn, failure = a.connector.dial(a.order.Client.Context(), a.order.ConnectTimeout)
@@ -94,12 +106,18 @@ func (a *Attempt) link() transfer.Link {
 // Receive returns the next response, which may be a 1xx. It is the caller's to change, and is
 // valid until the next call.
 func (a *Attempt) Receive() (*message.Response, *message.Failure) {
+	if a.held.ready {
+		return &a.parser.Response, nil
+	}
 	a.parser.Reset(a.order.Request.Method, a.order.HeadLimit)
 	if failure := a.readHead(); failure != nil {
 		return nil, a.describe(failure)
 	}
 	response := &a.parser.Response
 	if a.final = response.Status >= 200; a.final {
+		if a.shareable && a.batchSize == 0 {
+			a.connector.governor.answeredAlone(a.Waited())
+		}
 		a.body.attempt = a
 		a.body.Reset(a.link(), &a.line, a.parser.Framing, response.Length, a.order.HeadLimit)
 		if a.parser.Framing != http1.NoBody {
@@ -146,6 +164,12 @@ func (a *Attempt) Waited() time.Duration {
 	return max(0, clock.Now().Sub(a.requestEnd()))
 }
 
+// Pipelined returns the size of the batch that the request was sent in, or 0, and whether it then
+// had to be sent again alone.
+func (a *Attempt) Pipelined() (size int, resent bool) {
+	return a.batchSize, a.batchSize > 0 && !a.held.ready
+}
+
 // Uploading reports whether another goroutine may be reading the request's body.
 func (a *Attempt) Uploading() bool { return a.upload != nil && a.upload.endedAt.Load() == clock.Never }
 
@@ -188,6 +212,7 @@ func (a *Attempt) finishUpload(wanted bool) (clean bool) {
 
 // Close ends the attempt, and keeps its connection if that is in a known state.
 func (a *Attempt) Close() {
+	a.held.release()
 	conn := a.line.conn
 	if conn == nil {
 		return
@@ -199,11 +224,9 @@ func (a *Attempt) Close() {
 		a.upload = nil
 	}
 	if a.line.stopWatching() && reusable {
-		a.connector.keep(conn, a.order.Client.Stall().Last())
+		a.connector.keep(idleConn{conn, a.order.Client.Stall().Last(), a.parser.Response.Version == message.HTTP11})
 	} else {
-		conn.Close()
-		conn.Consume(len(conn.Buffered()))
-		conn.Release()
+		discard(conn)
 	}
 	a.line = line{}
 }

@@ -4,6 +4,7 @@ package upstream
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"math"
 	"net"
 	"slices"
@@ -26,21 +27,25 @@ const (
 type Connector struct {
 	address     string
 	longestIdle time.Duration
+	governor    governor
 
 	mu      sync.Mutex
 	idle    []idleConn  // oldest first; the newest is reused, so that spare ones age and go
 	sweeper *time.Timer // set while there are idle connections
 	closed  bool
+	forming *batch // open to more requests
 }
 
 type idleConn struct {
 	*socket.Conn
 	since clock.Instant
+	// proven is whether its last response was HTTP/1.1, which a batch needs.
+	proven bool
 }
 
 // NewConnector returns a connector for host:port.
-func NewConnector(address string) *Connector {
-	return &Connector{address: address, longestIdle: longestIdle}
+func NewConnector(address string, log *slog.Logger) *Connector {
+	return &Connector{address: address, longestIdle: longestIdle, governor: governor{log: log}}
 }
 
 // Private returns a connector to the same backend that shares no connection with c. It keeps an
@@ -51,11 +56,11 @@ func (c *Connector) Private() *Connector {
 
 // takeIdle returns an idle connection that is still open and has received nothing, or nil. Bytes
 // that came while it was idle would otherwise be taken for the next client's response.
-func (c *Connector) takeIdle() *socket.Conn {
+func (c *Connector) takeIdle(proven bool) *socket.Conn {
 	for {
 		c.mu.Lock()
 		last := len(c.idle) - 1
-		if last < 0 {
+		if last < 0 || proven && !c.idle[last].proven {
 			c.mu.Unlock()
 			return nil
 		}
@@ -71,7 +76,7 @@ func (c *Connector) takeIdle() *socket.Conn {
 	}
 }
 
-func (c *Connector) keep(conn *socket.Conn, since clock.Instant) {
+func (c *Connector) keep(conn idleConn) {
 	conn.Release()
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -79,10 +84,17 @@ func (c *Connector) keep(conn *socket.Conn, since clock.Instant) {
 		conn.Close()
 		return
 	}
-	c.idle = append(c.idle, idleConn{conn, since})
+	c.idle = append(c.idle, conn)
 	if c.sweeper == nil {
 		c.sweeper = time.AfterFunc(sweepInterval, c.sweep)
 	}
+}
+
+// discard closes a connection that nobody is reading, and frees its buffer.
+func discard(conn *socket.Conn) {
+	conn.Close()
+	conn.Consume(len(conn.Buffered()))
+	conn.Release()
 }
 
 // sweep closes the connections that are too old, or that the backend has closed.

@@ -1,0 +1,260 @@
+package upstream
+
+import (
+	"errors"
+	"runtime"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+	"github.com/gateway/gateway/internal/http1"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
+)
+
+// Pipelining, whole:
+//
+//  1. Forming. An attempt that finds no open batch opens one, and leads it. It yields once, and the
+//     attempts that were ready to run join, and sleep.
+//  2. Flying. The leader writes all the requests at once to an idle connection, and reads each
+//     response, whole, into the memory of its attempt. No client is involved, so none can hold up
+//     another, and the flight is short: it ends at the first sign of trouble, or after batchPatience.
+//  3. Landing. The leader decides which responses can be trusted, and wakes everybody. An attempt
+//     that was given none goes on alone, as if there had been no batch.
+//
+// Responses are matched to requests by order alone. So none is released before the batch has added
+// up: one that was skipped, or that ran into the next, shows only in what comes after it.
+
+const (
+	batchPatience = 100 * time.Millisecond
+	// mostBatchBytes keeps the requests of a batch within one write.
+	mostBatchBytes = 32 << 10
+	// mostHeld is the largest body that a batch takes in.
+	mostHeld = 64 << 10
+)
+
+// batch is the requests that share one write. It lives in its leader's Attempt.
+type batch struct {
+	members []*Attempt // the leader first
+	heads   []byte
+	stall   clock.Stall
+}
+
+// mayShare reports whether the request could be sent again without harm, and will have one plain
+// response. Connection-bound authentication is ruled out by its having a private connector.
+func mayShare(request *message.Request) bool {
+	return request.Method == message.Get && request.Body == nil &&
+		!request.Fields.Has(message.Upgrade) && !request.Fields.Has(message.Expect)
+}
+
+// share tries to make the attempt as part of a batch, and reports whether it now has its response.
+func (a *Attempt) share() (answered bool) {
+	switch b := a.connector.enrol(a); b {
+	case nil:
+	case &a.batch:
+		b.lead(a.connector)
+	default:
+		<-a.landed
+	}
+	return a.held.ready
+}
+
+// enrol adds the attempt to the open batch, or to a new one of its own. It returns nil if the
+// attempt is better off alone.
+func (c *Connector) enrol(a *Attempt) *batch {
+	if a.landed == nil {
+		a.landed = make(chan struct{}, 1)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	b := c.forming
+	if b == nil {
+		if len(c.idle) == 0 {
+			return nil
+		}
+		b = &a.batch
+		b.members, b.heads = b.members[:0], socket.GetBuffer(0)
+		c.forming = b
+	}
+	b.members = append(b.members, a)
+	b.heads = http1.AppendRequestHead(b.heads, a.order.Request, c.address)
+	if len(b.members) >= a.order.Depth || len(b.heads) >= mostBatchBytes {
+		c.forming = nil
+	}
+	return b
+}
+
+func (b *batch) lead(c *Connector) {
+	runtime.Gosched()
+	c.mu.Lock()
+	if c.forming == b {
+		c.forming = nil
+	}
+	c.mu.Unlock()
+	defer b.disband()
+	if len(b.members) == 1 {
+		return
+	}
+	conn := c.takeIdle(true)
+	if conn == nil {
+		return
+	}
+
+	report := b.fly(conn)
+	if report.trouble == "" && report.reusable {
+		c.keep(idleConn{conn, clock.Now(), true})
+	} else {
+		discard(conn)
+	}
+	for i, member := range b.members {
+		member.batchSize, member.held.ready = len(b.members), i < report.trusted
+	}
+	c.governor.landed(report, len(b.members))
+}
+
+func (b *batch) disband() {
+	for _, follower := range b.members[1:] {
+		follower.landed <- struct{}{}
+	}
+	clear(b.members)
+	socket.PutBuffer(b.heads)
+	b.heads = nil
+}
+
+// trouble is what a backend did to a batch, in words for the log.
+type trouble string
+
+const (
+	saidClose  trouble = "it answered Connection: close with requests outstanding"
+	hungUp     trouble = "it closed the connection with requests outstanding"
+	wasStale   trouble = "it closed the connection before any answer"
+	unsuitable trouble = "its responses are large or streamed"
+	stalled    trouble = "it left requests unanswered, or was very slow"
+	garbled    trouble = "its responses did not add up to the requests"
+	wasSlow    trouble = "its answers are slow"
+)
+
+// flight is how a batch fared.
+type flight struct {
+	trusted  int // how many members, from the first, keep their responses
+	trouble  trouble
+	reusable bool
+	// took is from the write to the last response, and queued from the first response to the last.
+	took, queued time.Duration
+}
+
+func (b *batch) fly(conn *socket.Conn) flight {
+	b.stall.Limit = batchPatience
+	b.stall.Touch()
+	start := b.stall.Last()
+	deadline := start.Add(batchPatience)
+	for _, member := range b.members {
+		deadline = min(deadline, start.Add(member.order.ResponseTimeout))
+	}
+	if _, err := conn.Write(socket.Parts{b.heads}, &b.stall); err != nil {
+		return flight{trouble: wasStale}
+	}
+
+	var first clock.Instant
+	var persistent bool
+	for i, member := range b.members {
+		switch problem := member.collect(conn, deadline); {
+		case problem == hungUp && i == 0:
+			return flight{trouble: wasStale}
+		case problem == hungUp, problem == unsuitable:
+			return flight{trusted: i, trouble: problem}
+		case problem != "":
+			return flight{trouble: problem}
+		}
+		if i == 0 {
+			first = clock.Now()
+		}
+		last := i == len(b.members)-1
+		persistent = member.parser.Persistent && member.parser.Response.Version == message.HTTP11
+		if (last || !persistent) && len(conn.Buffered()) > 0 {
+			return flight{trouble: garbled}
+		}
+		if !last && !persistent {
+			return flight{trusted: i + 1, trouble: saidClose}
+		}
+	}
+	end := clock.Now()
+	return flight{trusted: len(b.members), reusable: persistent, took: end.Sub(start), queued: end.Sub(first)}
+}
+
+// collect reads the attempt's whole response. The leader calls it, while the attempt's own
+// goroutine sleeps.
+func (a *Attempt) collect(conn *socket.Conn, deadline clock.Instant) trouble {
+	a.parser.Reset(message.Get, a.order.HeadLimit)
+	for {
+		taken, done, failure := a.parser.Feed(conn.Buffered())
+		if conn.Consume(taken); failure != nil {
+			return garbled
+		} else if done {
+			break
+		}
+		if problem := await(conn, deadline); problem != "" {
+			return problem
+		}
+	}
+	response, framing := &a.parser.Response, a.parser.Framing
+	if response.Status < 200 || framing == http1.ByClose || framing == http1.ByLength && response.Length > mostHeld {
+		return unsuitable
+	}
+	if framing != http1.NoBody {
+		response.Body = &a.held
+	}
+	a.held.decoder.Reset(framing, response.Length, a.order.HeadLimit, message.BadResponse)
+	return a.held.fill(conn, deadline)
+}
+
+func await(conn *socket.Conn, deadline clock.Instant) trouble {
+	switch err := conn.Fill(deadline); {
+	case err == nil:
+		return ""
+	case errors.Is(err, socket.ErrTimeout):
+		return stalled
+	default:
+		return hungUp
+	}
+}
+
+// heldBody is a body that a batch has read in full.
+type heldBody struct {
+	ready   bool // the response is whole, and trusted
+	content []byte
+	decoder http1.BodyDecoder
+}
+
+func (h *heldBody) fill(conn *socket.Conn, deadline clock.Instant) trouble {
+	for !h.decoder.Ended() {
+		piece, taken, failure := h.decoder.Feed(conn.Buffered())
+		conn.Consume(taken)
+		switch {
+		case failure != nil:
+			return garbled
+		case len(h.content)+len(piece) > mostHeld:
+			return unsuitable
+		case len(piece) > 0:
+			if h.content == nil {
+				h.content = socket.GetBuffer(len(piece))
+			}
+			h.content = append(h.content, piece...)
+		case !h.decoder.Ended():
+			if problem := await(conn, deadline); problem != "" {
+				return problem
+			}
+		}
+	}
+	return ""
+}
+
+func (h *heldBody) release() {
+	socket.PutBuffer(h.content)
+	h.ready, h.content = false, nil
+}
+
+// Next implements message.Body.
+func (h *heldBody) Next(bool) ([]byte, bool, *message.Failure) { return h.content, true, nil }
+
+// Trailers implements message.Body.
+func (h *heldBody) Trailers() message.Fields { return h.decoder.Trailers }

@@ -1,0 +1,105 @@
+package upstream
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+)
+
+const (
+	// slowAnswer is the wait from which sharing a system call is no longer worth queueing for.
+	slowAnswer = 5 * time.Millisecond
+
+	shortestPause, longestPause = time.Second, time.Minute
+	// forgiveAfter is the time without a pause after which the next one is short again.
+	forgiveAfter = 30 * time.Second
+
+	// Each good result takes 1 off the strain, and each bad one adds this much. So a backend that
+	// closes its connections every thousand requests goes on, and one that does every few does not.
+	slowStrain, dropStrain, mostStrain = 2, 4, 16
+	longestSlowRun                     = 8
+)
+
+// governor decides whether pipelining to one backend is doing any good. It starts off, and comes on
+// with a quick answer.
+type governor struct {
+	log *slog.Logger
+	on  atomic.Bool
+
+	batches, batched, backOffs atomic.Uint64
+
+	mu          sync.Mutex
+	slowRun     int // slow answers in a row, outside batches
+	strain      int
+	pause       time.Duration
+	pausedUntil clock.Instant
+	warned      bool
+}
+
+// answeredAlone takes the wait of a request that could have been in a batch, and was not.
+func (g *governor) answeredAlone(took time.Duration) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if took <= slowAnswer {
+		g.slowRun = 0
+		g.on.Store(g.on.Load() || clock.Now() >= g.pausedUntil)
+	} else if g.slowRun++; g.slowRun >= longestSlowRun {
+		g.on.Store(false) // with no pause: pipelining was not the cause
+	}
+}
+
+func (g *governor) landed(f flight, size int) {
+	g.batches.Add(1)
+	g.batched.Add(uint64(size))
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	switch {
+	case !g.on.Load(): // it was in the air when the pause began
+	case f.trouble == stalled, f.trouble == garbled, f.trouble == hungUp:
+		g.add(mostStrain, f.trouble)
+	case f.trouble != "":
+		g.add(dropStrain, f.trouble)
+	case f.queued > slowAnswer, f.took > slowAnswer*time.Duration(size):
+		g.add(slowStrain, wasSlow)
+	default:
+		g.slowRun = 0
+		g.add(-1, "")
+	}
+}
+
+func (g *governor) add(strain int, cause trouble) {
+	if g.strain = max(0, g.strain+strain); g.strain < mostStrain {
+		return
+	}
+	now := clock.Now()
+	if now.Sub(g.pausedUntil) > forgiveAfter {
+		g.pause = 0
+	}
+	g.pause = min(max(shortestPause, 2*g.pause), longestPause)
+	g.strain, g.pausedUntil = 0, now.Add(g.pause)
+	g.on.Store(false)
+	g.backOffs.Add(1)
+
+	level := slog.LevelDebug
+	if mishandled := cause != wasSlow && cause != unsuitable; mishandled && !g.warned {
+		level, g.warned = slog.LevelWarn, true
+	}
+	g.log.Log(context.Background(), level, "backed off from pipelining to this backend", "cause", string(cause), "for", g.pause.String())
+}
+
+// Pipelining is an account of the pipelining to one backend.
+type Pipelining struct {
+	// On is false while backed off, and while answers are slow.
+	On                          bool
+	Batches, Requests, BackOffs uint64
+}
+
+// Pipelining returns the account so far.
+func (c *Connector) Pipelining() Pipelining {
+	g := &c.governor
+	return Pipelining{On: g.on.Load(), Batches: g.batches.Load(), Requests: g.batched.Load(), BackOffs: g.backOffs.Load()}
+}
