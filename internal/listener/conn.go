@@ -4,10 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"net"
-	"net/netip"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gateway/gateway/internal/clock"
@@ -15,26 +14,20 @@ import (
 	"github.com/gateway/gateway/internal/socket"
 )
 
-// conn is a client's HTTP/1 connection. Between requests it holds no buffer and no exchange.
+// conn is a client's HTTP/1 connection. Between requests it holds no buffer, no exchange and,
+// after a while, no goroutine.
 type conn struct {
 	listener *Listener
 	socket   *socket.Conn
 	origin   message.Origin
 	// turnedAway is set if the connection is beyond limits.connections.
 	turnedAway bool
+	counter    *atomic.Int64 // of the census
+	idleEnd    clock.Instant // when the present wait for a request times out
 
 	mu      sync.Mutex
 	idle    bool
 	retired bool // to be closed as soon as it is idle
-}
-
-func newConn(l *Listener, tcp *net.TCPConn) *conn {
-	c := &conn{listener: l, socket: socket.New(tcp)}
-	if remote, ok := tcp.RemoteAddr().(*net.TCPAddr); ok {
-		peer := remote.AddrPort()
-		c.origin.Peer = netip.AddrPortFrom(peer.Addr().Unmap().WithZone(""), peer.Port())
-	}
-	return c
 }
 
 // ending is what becomes of a connection after an exchange.
@@ -47,11 +40,38 @@ const (
 	reset
 )
 
+// parkAfter is how long a connection waits for a request before it gives up its goroutine.
+const parkAfter = time.Second
+
+// serve runs exchanges until the connection ends, or has been idle long enough to be parked.
 func (c *conn) serve() {
-	end := keepOpen
-	for end == keepOpen && c.awaitRequest(clock.After(c.settings().IdleTimeout)) {
-		end = c.serveRequest()
+	for ; ; c.idleEnd = 0 {
+		var end ending
+		now := clock.Now()
+		c.idleEnd = cmp.Or(c.idleEnd, now.Add(c.settings().IdleTimeout))
+		switch err := c.awaitRequest(min(c.idleEnd, now.Add(parkAfter))); {
+		case err == nil:
+			end = c.serveRequest()
+		case errors.Is(err, socket.ErrTimeout) && clock.Now() < c.idleEnd:
+			c.park()
+			return
+		default:
+			end = closeNow
+		}
+		if end != keepOpen {
+			c.close(end)
+			return
+		}
 	}
+}
+
+func (c *conn) park() {
+	c.setIdle(true)
+	c.socket.Park(c.idleEnd, c.serve)
+}
+
+func (c *conn) close(end ending) {
+	defer c.listener.forget(c)
 	if c.origin.Bound != nil {
 		_ = c.origin.Bound.Close()
 	}
@@ -75,28 +95,25 @@ func (c *conn) settings() *Settings {
 	return settings
 }
 
-// awaitRequest reports whether the first bytes of another request have come.
-func (c *conn) awaitRequest(deadline clock.Instant) bool {
+// awaitRequest waits for the first bytes of another request.
+func (c *conn) awaitRequest(deadline clock.Instant) error {
 	if len(c.socket.Buffered()) > 0 {
-		return true
+		return nil
 	}
-	c.mu.Lock()
-	c.idle = true
-	retired := c.retired
-	c.mu.Unlock()
-	if retired {
-		return false
-	}
+	c.setIdle(true)
+	defer c.setIdle(false)
+	return c.socket.Fill(deadline)
+}
 
-	err := c.socket.Fill(deadline)
-
+func (c *conn) setIdle(idle bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.idle = false
-	if c.retired {
+	switch c.idle = idle; {
+	case c.retired && idle:
+		c.socket.Interrupt()
+	case c.retired:
 		c.socket.Resume() // a request that came in time is still served
 	}
-	return err == nil
 }
 
 // retire ends the connection as soon as it has no request under way.
@@ -131,7 +148,7 @@ func (c *conn) serveRequest() (end ending) {
 
 // readHead reports whether something arrived that is owed an answer.
 func (c *conn) readHead(x *exchange, settings *Settings) (arrived bool, refusal *message.Failure) {
-	var idleEnd, headEnd clock.Instant
+	var headEnd clock.Instant
 	for {
 		taken, done, failure := x.parser.Feed(c.socket.Buffered())
 		c.socket.Consume(taken)
@@ -140,8 +157,7 @@ func (c *conn) readHead(x *exchange, settings *Settings) (arrived bool, refusal 
 		}
 		if !x.parser.Started() && len(c.socket.Buffered()) == 0 {
 			// Only empty lines, as old clients send after a POST: the connection is still idle.
-			idleEnd = cmp.Or(idleEnd, clock.After(settings.IdleTimeout))
-			if !c.awaitRequest(idleEnd) {
+			if c.awaitRequest(c.idleEnd) != nil {
 				return false, nil
 			}
 			continue

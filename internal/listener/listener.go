@@ -7,12 +7,14 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/gateway/gateway/internal/http1"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
 )
 
 // Settings is what a listener applies to a request. It can change between requests.
@@ -26,7 +28,7 @@ type Settings struct {
 
 // Listener serves one address.
 type Listener struct {
-	socket   *net.TCPListener
+	socket   *socket.Listener
 	census   *Census
 	log      *slog.Logger
 	settings atomic.Pointer[Settings]
@@ -45,19 +47,17 @@ type Listener struct {
 
 // Listen binds the address. Clients wait until Start.
 func Listen(address string, census *Census, log *slog.Logger) (*Listener, error) {
-	var options net.ListenConfig
-	options.SetMultipathTCP(false) // Go's default, which costs every plain TCP client a fallback
-	bound, err := options.Listen(context.Background(), "tcp", address)
+	bound, err := socket.Listen(address)
 	if err != nil {
 		return nil, err
 	}
-	l := &Listener{socket: bound.(*net.TCPListener), census: census, log: log, conns: map[*conn]struct{}{}}
+	l := &Listener{socket: bound, census: census, log: log, conns: map[*conn]struct{}{}}
 	l.running, l.cutOff = context.WithCancel(context.Background())
 	return l, nil
 }
 
 // Address returns the address that is bound.
-func (l *Listener) Address() net.Addr { return l.socket.Addr() }
+func (l *Listener) Address() net.Addr { return l.socket.Address() }
 
 // Configure sets what applies to requests from now on. Call it before Start.
 func (l *Listener) Configure(settings *Settings) { l.settings.Store(settings) }
@@ -69,11 +69,11 @@ func (l *Listener) accept() {
 	const shortestPause, longestPause = 5 * time.Millisecond, 250 * time.Millisecond
 	var complained time.Time
 	for pause := shortestPause; ; {
-		tcp, err := l.socket.AcceptTCP()
+		accepted, peer, err := l.socket.Accept()
 		switch {
 		case err == nil:
 			pause = shortestPause
-			l.serve(tcp)
+			l.serve(accepted, peer)
 		case errors.Is(err, net.ErrClosed):
 			return
 		default: // Most likely out of descriptors. Clients wait in the kernel's queue meanwhile.
@@ -87,24 +87,26 @@ func (l *Listener) accept() {
 	}
 }
 
-func (l *Listener) serve(tcp *net.TCPConn) {
+func (l *Listener) serve(accepted *socket.Conn, peer netip.AddrPort) {
 	counter, served := l.census.enrol(l.settings.Load().MostConnections)
 	if counter == nil {
-		_ = tcp.Close()
+		accepted.Close()
 		return
 	}
-	c := newConn(l, tcp)
-	c.turnedAway = !served
+	c := &conn{listener: l, socket: accepted, origin: message.Origin{Peer: peer}, counter: counter, turnedAway: !served}
 	l.mu.Lock()
 	l.conns[c] = struct{}{}
 	l.mu.Unlock()
-	l.serving.Go(func() {
-		c.serve()
-		counter.Add(-1)
-		l.mu.Lock()
-		delete(l.conns, c)
-		l.mu.Unlock()
-	})
+	l.serving.Add(1)
+	go c.serve()
+}
+
+func (l *Listener) forget(c *conn) {
+	c.counter.Add(-1)
+	l.mu.Lock()
+	delete(l.conns, c)
+	l.mu.Unlock()
+	l.serving.Done()
 }
 
 // idleGrace lets a busy client send one more request, and be told to close in its answer. Closing
@@ -114,8 +116,9 @@ const idleGrace = 500 * time.Millisecond
 // StopAccepting frees the address. Connections that are open go on, and are asked to close.
 func (l *Listener) StopAccepting() {
 	l.draining.Store(true)
-	_ = l.socket.Close()
+	l.socket.Stop()
 	l.accepting.Wait()
+	l.socket.Close()
 }
 
 // Drain stops accepting, and returns when every connection has ended. Those still open when ctx

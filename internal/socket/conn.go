@@ -1,12 +1,15 @@
-// Package socket is a buffered TCP connection that is cheap to keep: it holds no buffer while it
-// waits, and seldom touches the runtime's timers.
+// Package socket is a buffered TCP connection that is cheap to use and to keep: it reads only when
+// there is something to read, and holds no buffer, or even a goroutine, while it waits.
+//
+// Beneath a Conn is a wire. On Linux that is a bare descriptor and this package's own poller;
+// elsewhere it is a net.Conn.
 package socket
 
 import (
+	"context"
 	"errors"
 	"net"
-	"os"
-	"sync/atomic"
+	"time"
 
 	"github.com/gateway/gateway/internal/clock"
 )
@@ -16,65 +19,74 @@ var (
 	ErrTimeout = errors.New("timed out")
 	// ErrInterrupted means that Interrupt was called.
 	ErrInterrupted = errors.New("interrupted")
+
+	errNothingYet = errors.New("nothing to read yet")
 )
 
-// Conn is a connection that one goroutine may read while another writes. Any may close it.
+// Conn is a connection that one goroutine may read while another writes. Any may close it, and
+// one must: it is not garbage until then.
 type Conn struct {
 	inbox
-	tcp *net.TCPConn
-	sys system
-
-	// The runtime's deadlines are only ever moved earlier. One that fires too soon is set again,
-	// which is far rarer than a request.
-	readArmed, writeArmed clock.Instant
-	interrupted           atomic.Bool
+	wire wire
 }
 
-// New takes over a TCP connection.
-func New(tcp *net.TCPConn) *Conn {
-	c := &Conn{tcp: tcp, readArmed: clock.Never, writeArmed: clock.Never}
-	c.sys.init(c)
-	return c
+// Dial connects to host:port.
+func Dial(ctx context.Context, address string, timeout time.Duration) (*Conn, error) {
+	dialer := net.Dialer{Timeout: timeout}
+	tcp, err := dialer.DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	c := new(Conn)
+	if err := c.wire.adopt(tcp.(*net.TCPConn)); err != nil {
+		return nil, err
+	}
+	return c, nil
 }
 
 // Fill waits until there is more in Buffered. It returns io.EOF when the peer has finished sending.
 func (c *Conn) Fill(deadline clock.Instant) error {
 	for {
-		if deadline < c.readArmed {
-			c.armRead(deadline)
+		if !c.wire.readable() {
+			c.Release()
 		}
-		// Checked after arming, which would undo an Interrupt that came just before.
-		if c.interrupted.Load() {
-			return ErrInterrupted
-		}
-		err := c.sys.read()
-		if err == nil || !errors.Is(err, os.ErrDeadlineExceeded) {
+		if err := c.wire.awaitInput(deadline); err != nil {
 			return err
 		}
-		if clock.Now() >= deadline {
-			return ErrTimeout
+		n, err := c.wire.read(c.room())
+		if c.received(n); n > 0 || !errors.Is(err, errNothingYet) {
+			return err
 		}
-		c.armRead(deadline)
 	}
 }
 
-func (c *Conn) armRead(deadline clock.Instant) {
-	c.readArmed = deadline
-	_ = c.tcp.SetReadDeadline(deadline.Deadline()) // fails only once closed, which the read reports
+// Park lets the caller's goroutine end in place of waiting in Fill. It runs resume in a new one as
+// soon as Fill might return, or sooner.
+func (c *Conn) Park(deadline clock.Instant, resume func()) {
+	c.Release()
+	c.wire.park(deadline, resume)
 }
 
 // Interrupt makes Fill return ErrInterrupted, now and until Resume. Any goroutine may call it.
-func (c *Conn) Interrupt() {
-	c.interrupted.Store(true)
-	_ = c.tcp.SetReadDeadline(clock.Instant(0).Deadline())
-}
+func (c *Conn) Interrupt() { c.wire.interrupt() }
 
 // Resume undoes Interrupt.
-func (c *Conn) Resume() { c.interrupted.Store(false) }
+func (c *Conn) Resume() { c.wire.interrupted.Store(false) }
 
-// Quiet reports, without waiting, whether the connection is open and has nothing to read. If it
-// is not quiet, a byte may have been lost.
-func (c *Conn) Quiet() bool { return len(c.Buffered()) == 0 && c.sys.quiet() }
+// Quiet reports, without waiting, whether the connection is open and has nothing to read. It goes
+// by the latest events, unless told to be sure, which costs a system call. If the connection is not
+// quiet, a byte may have been lost.
+func (c *Conn) Quiet(sure bool) bool {
+	if len(c.Buffered()) > 0 {
+		return false
+	}
+	if !c.wire.suspect(sure) {
+		return true
+	}
+	var first [1]byte
+	_, err := c.wire.read(first[:])
+	return errors.Is(err, errNothingYet)
+}
 
 // Parts is what one Write sends, in order.
 type Parts [3][]byte
@@ -91,30 +103,15 @@ func (p *Parts) advance(n int) (more bool) {
 
 // Write sends all the parts, in one system call if they fit. It gives up when stall expires.
 func (c *Conn) Write(parts Parts, stall *clock.Stall) (written int, err error) {
-	for n := 0; parts.advance(n); written += n {
-		if deadline := stall.Deadline(); deadline < c.writeArmed {
-			c.armWrite(deadline)
-		}
-		n, err = c.sys.write(parts)
-		if n > 0 {
+	for n := 0; err == nil && parts.advance(n); written += n {
+		if n, err = c.wire.write(&parts, stall.Deadline()); n > 0 {
 			stall.Touch()
 		}
-		switch {
-		case err == nil:
-		case !errors.Is(err, os.ErrDeadlineExceeded):
-			return written + n, err
-		case stall.Expired():
-			return written + n, ErrTimeout
-		default:
-			c.armWrite(stall.Deadline())
+		if err != nil && errors.Is(err, ErrTimeout) && !stall.Expired() {
+			err = nil // the other direction has moved meanwhile
 		}
 	}
-	return written, nil
-}
-
-func (c *Conn) armWrite(deadline clock.Instant) {
-	c.writeArmed = deadline
-	_ = c.tcp.SetWriteDeadline(deadline.Deadline()) // fails only once closed, which the write reports
+	return written, err
 }
 
 // PeerState is what is known of the other end without reading.
@@ -131,16 +128,24 @@ const (
 )
 
 // PeerState returns the state of the other end. Any goroutine may call it.
-func (c *Conn) PeerState() PeerState { return c.sys.peerState() }
+func (c *Conn) PeerState() PeerState { return c.wire.peerState() }
 
 // CloseWrite tells the peer that nothing more will be sent.
-func (c *Conn) CloseWrite() { _ = c.tcp.CloseWrite() }
+func (c *Conn) CloseWrite() { c.wire.closeWrite() }
 
 // Close ends the connection, and any wait on it.
-func (c *Conn) Close() { _ = c.tcp.Close() }
+func (c *Conn) Close() { c.wire.close() }
 
 // Reset ends the connection so that the peer sees an error, not an end.
-func (c *Conn) Reset() {
-	_ = c.tcp.SetLinger(0)
-	c.Close()
+func (c *Conn) Reset() { c.wire.reset() }
+
+// listenTCP binds an address.
+func listenTCP(address string) (*net.TCPListener, error) {
+	var options net.ListenConfig
+	options.SetMultipathTCP(false) // Go's default, which costs every plain TCP client a fallback
+	bound, err := options.Listen(context.Background(), "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	return bound.(*net.TCPListener), nil
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"runtime"
 	"testing"
 	"time"
 
@@ -14,20 +13,19 @@ import (
 
 func pair(t *testing.T) (*Conn, *net.TCPConn) {
 	t.Helper()
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	listener, err := Listen("127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer listener.Close()
-	peer, err := net.DialTCP("tcp", nil, listener.Addr().(*net.TCPAddr))
+	peer, err := net.DialTCP("tcp", nil, listener.Address().(*net.TCPAddr))
 	if err != nil {
 		t.Fatal(err)
 	}
-	accepted, err := listener.AcceptTCP()
-	if err != nil {
-		t.Fatal(err)
+	conn, address, err := listener.Accept()
+	if err != nil || address.String() != peer.LocalAddr().String() {
+		t.Fatalf("accepted %v from %v: %v", address, peer.LocalAddr(), err)
 	}
-	conn := New(accepted)
 	t.Cleanup(func() { conn.Close(); peer.Close() })
 	return conn, peer
 }
@@ -48,7 +46,7 @@ func fill(t *testing.T, conn *Conn, wait time.Duration, want error) {
 
 func until(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for end := clock.After(10 * time.Second); !holds(); runtime.Gosched() {
+	for end := clock.After(10 * time.Second); !holds(); time.Sleep(time.Millisecond) {
 		if clock.Now() > end {
 			t.Fatal("never came about: " + what)
 		}
@@ -130,11 +128,11 @@ func TestQuietEndsWithAByteOrAClose(t *testing.T) {
 		func(peer *net.TCPConn) { peer.Close() },
 	} {
 		conn, peer := pair(t)
-		if !conn.Quiet() {
+		if !conn.Quiet(true) {
 			t.Error("a new connection is not quiet")
 		}
 		disturb(peer)
-		until(t, "not quiet", func() bool { return !conn.Quiet() })
+		until(t, "not quiet", func() bool { return !conn.Quiet(false) })
 	}
 }
 
@@ -148,5 +146,26 @@ func TestPeerState(t *testing.T) {
 	conn.Close()
 	if state := conn.PeerState(); state != PeerGone {
 		t.Errorf("once closed: got %d", state)
+	}
+}
+
+func TestParkResumesOnInputTimeoutInterruptOrClose(t *testing.T) {
+	for _, c := range []struct {
+		wait time.Duration
+		poke func(*Conn, *net.TCPConn)
+		want error
+	}{
+		{time.Hour, func(_ *Conn, peer *net.TCPConn) { say(t, peer, "x") }, nil},
+		{time.Hour, func(conn *Conn, _ *net.TCPConn) { conn.Interrupt() }, ErrInterrupted},
+		{time.Hour, func(conn *Conn, _ *net.TCPConn) { conn.Close() }, net.ErrClosed},
+		{time.Millisecond, func(*Conn, *net.TCPConn) {}, ErrTimeout},
+	} {
+		conn, peer := pair(t)
+		resumed, deadline := make(chan error, 1), clock.After(c.wait)
+		conn.Park(deadline, func() { resumed <- conn.Fill(deadline) })
+		c.poke(conn, peer)
+		if err := <-resumed; !errors.Is(err, c.want) {
+			t.Errorf("got %v, want %v", err, c.want)
+		}
 	}
 }

@@ -90,7 +90,8 @@ func (a *Attempt) Send(connector *Connector, order Order) *message.Failure {
 func (a *Attempt) connect() (failure *message.Failure) {
 	var conn *socket.Conn
 	if !a.order.Fresh {
-		conn = a.connector.takeIdle(false)
+		// A request that cannot be sent again is worth a system call to be sure.
+		conn = a.connector.takeIdle(false, a.order.Request.Body != nil || !a.order.Request.Method.Idempotent())
 	}
 	if a.reused = conn != nil; !a.reused {
 		conn, failure = a.connector.dial(a.order.Client.Context(), a.order.ConnectTimeout)

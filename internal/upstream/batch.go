@@ -94,7 +94,7 @@ func (b *batch) lead(c *Connector) {
 	if len(b.members) == 1 {
 		return
 	}
-	conn := c.takeIdle(true)
+	conn := c.takeIdle(true, true)
 	if conn == nil {
 		return
 	}

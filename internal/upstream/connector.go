@@ -56,7 +56,7 @@ func (c *Connector) Private() *Connector {
 
 // takeIdle returns an idle connection that is still open and has received nothing, or nil. Bytes
 // that came while it was idle would otherwise be taken for the next client's response.
-func (c *Connector) takeIdle(proven bool) *socket.Conn {
+func (c *Connector) takeIdle(proven, sure bool) *socket.Conn {
 	for {
 		c.mu.Lock()
 		last := len(c.idle) - 1
@@ -69,7 +69,7 @@ func (c *Connector) takeIdle(proven bool) *socket.Conn {
 		c.idle = c.idle[:last]
 		c.mu.Unlock()
 
-		if conn.Quiet() {
+		if conn.Quiet(sure) {
 			return conn
 		}
 		conn.Close()
@@ -104,7 +104,7 @@ func (c *Connector) sweep() {
 	now := clock.Now()
 	c.idle = slices.DeleteFunc(c.idle, func(conn idleConn) bool {
 		age := now.Sub(conn.since)
-		if age < sweepInterval || age < c.longestIdle && conn.Quiet() {
+		if age < sweepInterval || age < c.longestIdle && conn.Quiet(false) {
 			return false
 		}
 		conn.Close()
@@ -131,11 +131,10 @@ func (c *Connector) Close() {
 }
 
 func (c *Connector) dial(ctx context.Context, timeout time.Duration) (*socket.Conn, *message.Failure) {
-	dialer := net.Dialer{Timeout: timeout}
-	conn, err := dialer.DialContext(ctx, "tcp", c.address)
+	conn, err := socket.Dial(ctx, c.address, timeout)
 	switch {
 	case err == nil:
-		return socket.New(conn.(*net.TCPConn)), nil
+		return conn, nil
 	case ctx.Err() != nil:
 		return nil, message.Fail(message.ClientGone, "")
 	default:

@@ -1,0 +1,263 @@
+package socket
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/gateway/gateway/internal/clock"
+)
+
+// wire is a non-blocking descriptor, with what the poller has said about it.
+//
+// An event may be meant for an earlier socket with the same number. So events only ever prompt a
+// system call, and are never believed by themselves.
+type wire struct {
+	fd     int
+	inUse  sync.RWMutex // keeps fd from being closed, and reused, under a system call
+	closed atomic.Bool
+
+	hasInput atomic.Bool
+	// mayEnd is set once a short read no longer shows that all was read: an end of input may
+	// have shared its event with data, or urgent data may have cut it short.
+	mayEnd      atomic.Bool
+	interrupted atomic.Bool
+	blocked     atomic.Bool // a write is waiting for room
+
+	input, output waiter
+}
+
+// open takes over fd, or closes it.
+func (w *wire) open(fd int) error {
+	w.fd = fd
+	w.input.init()
+	w.output.init()
+	err := watch(w)
+	if err != nil {
+		_ = unix.Close(fd)
+	}
+	return err
+}
+
+type netSocket interface {
+	syscall.Conn
+	io.Closer
+}
+
+// adopt takes a socket from the net package.
+func (w *wire) adopt(socket netSocket) error {
+	defer socket.Close()
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var fd int
+	var dupErr error
+	err = raw.Control(func(theirs uintptr) { fd, dupErr = unix.FcntlInt(theirs, unix.F_DUPFD_CLOEXEC, 0) })
+	if err := errors.Join(err, os.NewSyscallError("dup", dupErr)); err != nil {
+		return err
+	}
+	return w.open(fd)
+}
+
+const (
+	endEvents   = unix.EPOLLRDHUP | unix.EPOLLHUP | unix.EPOLLERR | unix.EPOLLPRI
+	inputEvents = unix.EPOLLIN | endEvents
+)
+
+func (w *wire) note(events uint32) {
+	if events&endEvents != 0 {
+		w.mayEnd.Store(true)
+	}
+	if events&inputEvents != 0 {
+		w.hasInput.Store(true)
+	}
+}
+
+func (w *wire) wake(events uint32) {
+	if events&inputEvents != 0 {
+		w.input.wake()
+	}
+	if w.blocked.Load() {
+		w.output.wake()
+	}
+}
+
+// readable reports whether a read is likely to find something.
+func (w *wire) readable() bool { return w.hasInput.Load() }
+
+// suspect reports whether it takes a read to tell that the socket is quiet.
+func (w *wire) suspect(sure bool) bool { return sure || w.readable() || w.closed.Load() }
+
+func (w *wire) awaitInput(deadline clock.Instant) error {
+	for {
+		switch {
+		case w.interrupted.Load():
+			return ErrInterrupted
+		case w.readable() || w.closed.Load():
+			return nil
+		case !w.input.wait(deadline):
+			return ErrTimeout
+		}
+	}
+}
+
+func (w *wire) park(deadline clock.Instant, resume func()) {
+	select {
+	case <-w.input.signal: // an old wake-up; what it was about is looked at next
+	default:
+	}
+	if w.readable() || w.closed.Load() || w.interrupted.Load() {
+		go resume()
+		return
+	}
+	w.input.park(deadline, resume)
+}
+
+func (w *wire) interrupt() {
+	w.interrupted.Store(true)
+	w.input.wake()
+}
+
+// with runs a system call on the descriptor, unless that has been closed.
+func (w *wire) with(call func(fd uintptr) (uintptr, syscall.Errno)) (int, syscall.Errno) {
+	w.inUse.RLock()
+	defer w.inUse.RUnlock()
+	for !w.closed.Load() {
+		if result, errno := call(uintptr(w.fd)); errno != unix.EINTR {
+			return int(result), errno
+		}
+	}
+	return 0, unix.EBADF
+}
+
+func errorOf(call string, errno syscall.Errno) error {
+	if errno == unix.EBADF {
+		return net.ErrClosed
+	}
+	return os.NewSyscallError(call, errno)
+}
+
+// The calls below never block, so they skip the scheduler's bookkeeping, which would hand the
+// processor to another thread during a long send. recvfrom and sendto also skip the file layer.
+
+// read does not wait.
+func (w *wire) read(room []byte) (int, error) {
+	w.hasInput.Store(false) // first, so that no event is lost
+	n, errno := w.with(func(fd uintptr) (uintptr, syscall.Errno) {
+		n, _, errno := syscall.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&room[0])), uintptr(len(room)), 0, 0, 0)
+		return n, errno
+	})
+	if errno == unix.EAGAIN {
+		return 0, errNothingYet
+	}
+	if errno != 0 || n == 0 || n == len(room) || w.mayEnd.Load() {
+		w.hasInput.Store(true)
+	}
+	switch {
+	case errno != 0:
+		return 0, errorOf("read", errno)
+	case n == 0:
+		return 0, io.EOF
+	default:
+		return n, nil
+	}
+}
+
+// write waits until it can send some of the parts.
+func (w *wire) write(parts *Parts, deadline clock.Instant) (int, error) {
+	send := func(fd uintptr) (uintptr, syscall.Errno) { return sendParts(fd, parts) }
+	n, errno := w.with(send)
+	if errno == unix.EAGAIN {
+		w.blocked.Store(true)
+		defer w.blocked.Store(false)
+		// Once more at first, as room may have come before the poller knew that it was wanted.
+		for n, errno = w.with(send); errno == unix.EAGAIN; n, errno = w.with(send) {
+			if !w.output.wait(deadline) {
+				return 0, ErrTimeout
+			}
+		}
+	}
+	if errno != 0 {
+		return 0, errorOf("write", errno)
+	}
+	return n, nil
+}
+
+func sendParts(fd uintptr, parts *Parts) (uintptr, syscall.Errno) {
+	var vector [len(parts)]unix.Iovec
+	count := 0
+	for _, part := range parts {
+		if len(part) > 0 {
+			vector[count].Base = &part[0]
+			vector[count].SetLen(len(part))
+			count++
+		}
+	}
+	if count == 1 {
+		n, _, errno := syscall.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(vector[0].Base)), uintptr(vector[0].Len), unix.MSG_NOSIGNAL, 0, 0)
+		return n, errno
+	}
+	header := unix.Msghdr{Iov: &vector[0]}
+	header.SetIovlen(count)
+	n, _, errno := syscall.RawSyscall(unix.SYS_SENDMSG, fd, uintptr(unsafe.Pointer(&header)), unix.MSG_NOSIGNAL)
+	return n, errno
+}
+
+// control runs a call whose failure would change nothing.
+func (w *wire) control(call func(fd int) error) {
+	w.inUse.RLock()
+	defer w.inUse.RUnlock()
+	if !w.closed.Load() {
+		_ = call(w.fd)
+	}
+}
+
+func (w *wire) peerState() PeerState {
+	polled := []unix.PollFd{{Events: unix.POLLRDHUP}}
+	if w.mayEnd.Load() {
+		w.control(func(fd int) error {
+			polled[0].Fd = int32(fd)
+			_, err := unix.Poll(polled, 0)
+			return err
+		})
+	}
+	switch events := polled[0].Revents; {
+	case w.closed.Load(), events&(unix.POLLERR|unix.POLLHUP) != 0:
+		return PeerGone
+	case events&unix.POLLRDHUP != 0:
+		return PeerFinished
+	default:
+		return PeerOpen
+	}
+}
+
+func (w *wire) closeWrite() {
+	w.control(func(fd int) error { return unix.Shutdown(fd, unix.SHUT_WR) })
+}
+
+func (w *wire) reset() {
+	w.control(func(fd int) error {
+		return unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
+	})
+	w.close()
+}
+
+func (w *wire) close() {
+	w.inUse.Lock()
+	defer w.inUse.Unlock()
+	if w.closed.Swap(true) {
+		return
+	}
+	forget(w)
+	_, _, _ = syscall.RawSyscall(unix.SYS_CLOSE, uintptr(w.fd), 0, 0)
+	w.input.stop()
+	w.output.stop()
+}

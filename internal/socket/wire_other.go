@@ -1,0 +1,162 @@
+//go:build !linux
+
+package socket
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+)
+
+// wire is the portable way, through net.Conn. To wait for input it has to read, so it keeps what
+// it has read ahead. It keeps a goroutine while parked.
+type wire struct {
+	tcp         *net.TCPConn
+	interrupted atomic.Bool
+	closed      atomic.Bool
+
+	reading sync.Mutex
+	buffer  [4096]byte
+	ahead   []byte
+	end     error // follows ahead
+}
+
+func (w *wire) adopt(tcp *net.TCPConn) error {
+	w.tcp = tcp
+	return nil
+}
+
+func (w *wire) readable() bool {
+	w.reading.Lock()
+	defer w.reading.Unlock()
+	return len(w.ahead) > 0 || w.end != nil
+}
+
+// glance is the shortest wait in which a read is sure to be tried.
+const glance = 200 * time.Microsecond
+
+func (w *wire) suspect(bool) bool { return w.awaitInput(clock.After(glance)) == nil }
+
+func (w *wire) awaitInput(deadline clock.Instant) error {
+	w.reading.Lock()
+	defer w.reading.Unlock()
+	return w.readAhead(deadline)
+}
+
+func (w *wire) readAhead(deadline clock.Instant) error {
+	for {
+		_ = w.tcp.SetReadDeadline(deadline.Deadline()) // fails only once closed, which the read reports
+		switch {
+		case w.interrupted.Load(): // checked after setting the deadline, which would undo an interrupt
+			return ErrInterrupted
+		case len(w.ahead) > 0 || w.end != nil:
+			return nil
+		}
+		n, err := w.tcp.Read(w.buffer[:])
+		if w.ahead = w.buffer[:n]; !errors.Is(err, os.ErrDeadlineExceeded) {
+			w.end = err
+		} else if clock.Now() >= deadline {
+			return ErrTimeout
+		}
+	}
+}
+
+func (w *wire) park(deadline clock.Instant, resume func()) {
+	go func() {
+		_ = w.awaitInput(deadline) // resume finds the same
+		resume()
+	}()
+}
+
+func (w *wire) interrupt() {
+	w.interrupted.Store(true)
+	_ = w.tcp.SetReadDeadline(clock.Instant(0).Deadline())
+}
+
+func (w *wire) read(room []byte) (int, error) {
+	w.reading.Lock()
+	defer w.reading.Unlock()
+	n := copy(room, w.ahead)
+	switch w.ahead = w.ahead[n:]; {
+	case n > 0:
+		return n, nil
+	case w.end != nil:
+		return 0, w.end
+	default:
+		return 0, errNothingYet
+	}
+}
+
+func (w *wire) write(parts *Parts, deadline clock.Instant) (int, error) {
+	_ = w.tcp.SetWriteDeadline(deadline.Deadline()) // fails only once closed, which the write reports
+	buffers := net.Buffers{parts[0], parts[1], parts[2]}
+	n, err := buffers.WriteTo(w.tcp)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		err = ErrTimeout
+	}
+	return int(n), err
+}
+
+// peerState sees the peer's end only if nothing unread stands before it.
+func (w *wire) peerState() PeerState {
+	if w.closed.Load() {
+		return PeerGone
+	}
+	if !w.reading.TryLock() {
+		return PeerOpen // the reader will see any end
+	}
+	defer w.reading.Unlock()
+	if _ = w.readAhead(clock.After(glance)); w.end == nil {
+		return PeerOpen
+	}
+	if _, broken := errors.AsType[*net.OpError](w.end); broken {
+		return PeerGone
+	}
+	return PeerFinished
+}
+
+func (w *wire) closeWrite() { _ = w.tcp.CloseWrite() }
+
+func (w *wire) reset() {
+	_ = w.tcp.SetLinger(0)
+	w.close()
+}
+
+func (w *wire) close() {
+	w.closed.Store(true)
+	_ = w.tcp.Close()
+}
+
+// Listener accepts connections.
+type Listener struct{ tcp *net.TCPListener }
+
+// Listen binds an address.
+func Listen(address string) (*Listener, error) {
+	tcp, err := listenTCP(address)
+	return &Listener{tcp}, err
+}
+
+// Address returns the address that is bound.
+func (l *Listener) Address() net.Addr { return l.tcp.Addr() }
+
+// Accept waits for a connection. After Stop it returns net.ErrClosed.
+func (l *Listener) Accept() (*Conn, netip.AddrPort, error) {
+	tcp, err := l.tcp.AcceptTCP()
+	if err != nil {
+		return nil, netip.AddrPort{}, err
+	}
+	c, peer := new(Conn), tcp.RemoteAddr().(*net.TCPAddr).AddrPort()
+	return c, netip.AddrPortFrom(peer.Addr().Unmap().WithZone(""), peer.Port()), c.wire.adopt(tcp)
+}
+
+// Stop ends Accept's waiting.
+func (l *Listener) Stop() { l.Close() }
+
+// Close frees the address.
+func (l *Listener) Close() { _ = l.tcp.Close() }
