@@ -54,7 +54,8 @@ func (l *Load) Share() float64 {
 	return min(1, max(least, share))
 }
 
-// memory is the time over which an observation fades to about a third.
+// memory is the time over which the average fades to about a third. If nothing is observed for that
+// long it is forgotten: a failure's penalty would take over half a minute to fade by itself.
 const memory = 5 * time.Second
 
 // Observe records how long the backend took to answer. A failure counts as slower than whatever
@@ -73,7 +74,11 @@ func (l *Load) Observe(took time.Duration, failed bool) {
 }
 
 func (l *Load) fading(now clock.Instant) float64 {
-	return math.Exp(-float64(now.Sub(l.observed)) / float64(memory))
+	age := now.Sub(l.observed)
+	if age >= memory {
+		return 0
+	}
+	return math.Exp(-float64(age) / float64(memory))
 }
 
 // latency returns the average in seconds. It fades while the backend has nothing to do, so that

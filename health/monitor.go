@@ -2,7 +2,9 @@ package health
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
+	"syscall"
 	"time"
 )
 
@@ -43,11 +45,16 @@ func (m Monitor) Run(ctx context.Context, condition Condition, changed func(Cond
 		if err != nil {
 			seen, needed = Down, m.Fall
 		}
-		if against++; seen == condition {
+		switch {
+		case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE):
+			// Our own lack of descriptors says nothing about the backend, and would take them all out.
+		case seen == condition:
 			against = 0
-		} else if against >= needed || condition == Unchecked {
+		case against+1 >= needed || condition == Unchecked:
 			condition, against = seen, 0
 			changed(condition, err)
+		default:
+			against++
 		}
 		select {
 		case <-ctx.Done():

@@ -4,6 +4,7 @@ package pool
 import (
 	"context"
 	"log/slog"
+	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -23,11 +24,12 @@ type Pool struct {
 	Settings *config.Pool
 
 	family *family
+	feed   *feed
 	gate   *gate // nil without max_requests
 	set    atomic.Pointer[set]
 
 	settled context.Context
-	stop    context.CancelFunc
+	settle  context.CancelFunc
 	running sync.WaitGroup
 }
 
@@ -39,7 +41,7 @@ type set struct {
 }
 
 // Start returns a pool that follows source until Close. If it is to take the place of previous,
-// the backends that stay keep their state.
+// which must still be open, the backends that stay keep their state.
 func Start(settings *config.Pool, source discovery.Source, previous *Pool, log *slog.Logger) *Pool {
 	p := &Pool{Settings: settings}
 	if previous != nil {
@@ -53,22 +55,23 @@ func Start(settings *config.Pool, source discovery.Source, previous *Pool, log *
 	p.family.configure(settings)
 	p.set.Store(&set{balancer: p.newBalancer(nil)})
 
-	ctx, stop := context.WithCancel(context.Background())
-	settled, settle := context.WithTimeout(ctx, settleWait)
-	p.stop, p.settled = stop, settled
+	p.settled, p.settle = context.WithTimeout(context.Background(), settleWait)
 	answered := sync.OnceFunc(func() {
 		p.running.Go(func() {
 			p.awaitFirstChecks()
-			settle()
+			p.settle()
 		})
 	})
-	p.running.Go(func() {
-		source.Watch(ctx, func(update discovery.Update) {
-			if update.Err == nil {
-				p.replace(update.Backends)
-			}
-			answered()
-		})
+	if previous != nil && settings.Consul != nil && reflect.DeepEqual(settings.Consul, previous.Settings.Consul) {
+		p.feed = previous.feed
+	} else {
+		p.feed = newFeed(source)
+	}
+	p.feed.follow(p, func(update discovery.Update) {
+		if update.Err == nil {
+			p.replace(update.Backends)
+		}
+		answered()
 	})
 	return p
 }
@@ -145,7 +148,8 @@ func (p *Pool) RetryAfter() time.Duration {
 
 // Close stops following the source. Exchanges that have the pool can still finish on it.
 func (p *Pool) Close() {
-	p.stop()
+	p.feed.leave(p)
+	p.settle()
 	p.running.Wait()
 	p.family.release(p.set.Load().serving)
 }
