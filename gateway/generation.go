@@ -22,9 +22,6 @@ type generation struct {
 
 // prepare does all that can fail, and changes nothing that is running.
 func (g *Gateway) prepare(cfg *config.Config, old *generation) (*generation, error) {
-	if err := g.sources.open(cfg); err != nil {
-		return nil, err
-	}
 	next := &generation{cfg: cfg}
 	for i := range cfg.Listeners {
 		l := old.listenerFor(&cfg.Listeners[i])
@@ -36,6 +33,11 @@ func (g *Gateway) prepare(cfg *config.Config, old *generation) (*generation, err
 			}
 		}
 		next.listeners = append(next.listeners, l)
+	}
+	// Last, as a client is kept for good, and must not come from a configuration that was refused.
+	if err := g.sources.open(cfg); err != nil {
+		next.unbind(old)
+		return nil, err
 	}
 	return next, nil
 }

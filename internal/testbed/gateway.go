@@ -33,11 +33,8 @@ type Gateway struct {
 // says otherwise there is one listener on a free port, and no admin listener.
 func Start(t testing.TB, format string, args ...any) *Gateway {
 	t.Helper()
-	yaml := completeYAML(fmt.Sprintf(format, args...))
-	cfg, err := config.Parse([]byte(yaml))
-	if err != nil {
-		t.Fatalf("bad configuration: %v\n%s", err, yaml)
-	}
+	cfg := parse(t, format, args...)
+	var err error
 	g := &Gateway{t: t, ended: make(chan struct{})}
 	logger := slog.New(slog.NewTextHandler(&g.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	if g.Gateway, err = gateway.New(cfg, gateway.WithLogger(logger)); err != nil {
@@ -65,6 +62,30 @@ func Start(t testing.TB, format string, args ...any) *Gateway {
 func Proxy(t testing.TB, backend *Backend) *Gateway {
 	t.Helper()
 	return Start(t, "routes: [{pool: app}]\npools: [{name: app, backends: [%s]}]", backend)
+}
+
+func parse(t testing.TB, format string, args ...any) *config.Config {
+	t.Helper()
+	yaml := completeYAML(fmt.Sprintf(format, args...))
+	cfg, err := config.Parse([]byte(yaml))
+	if err != nil {
+		t.Fatalf("bad configuration: %v\n%s", err, yaml)
+	}
+	return cfg
+}
+
+// Reload puts in force a configuration that is written as for Start.
+func (g *Gateway) Reload(format string, args ...any) {
+	g.t.Helper()
+	if err := g.TryReload(format, args...); err != nil {
+		g.t.Fatalf("reloading: %v", err)
+	}
+}
+
+// TryReload is Reload for a valid configuration that the gateway may refuse.
+func (g *Gateway) TryReload(format string, args ...any) error {
+	g.t.Helper()
+	return g.Gateway.Reload(parse(g.t, format, args...))
 }
 
 var leadingTabs = regexp.MustCompile(`(?m)^\t+`)
@@ -104,6 +125,18 @@ func (g *Gateway) Wait() {
 
 // Log returns what the gateway has logged so far, at every level, as text.
 func (g *Gateway) Log() string { return g.log.String() }
+
+// AwaitLog waits until the log has this text.
+func (g *Gateway) AwaitLog(text string) {
+	g.t.Helper()
+	Eventually(g.t, fmt.Sprintf("the log has %q", text), func() bool { return strings.Contains(g.Log(), text) })
+}
+
+// WantLogged fails the test unless the log has this text exactly so many times.
+func (g *Gateway) WantLogged(text string, times int) {
+	g.t.Helper()
+	Equal(g.t, fmt.Sprintf("times that %q is logged", text), strings.Count(g.Log(), text), times)
+}
 
 type logBuffer struct {
 	mu   sync.Mutex
