@@ -107,6 +107,15 @@ func TestPrintedLinesWorkWhenThePreferredPortsAreTaken(t *testing.T) {
 	}
 }
 
+func TestTheDeadBackendCostsNoRequest(t *testing.T) {
+	_, scene, _ := strings.Cut(start(t, Ports{}), "is dead")
+	for range 20 {
+		if status, output := curl(t, curlLine.FindStringSubmatch(scene)); status != http.StatusOK {
+			t.Fatalf("status %d: %s", status, output)
+		}
+	}
+}
+
 func TestPrintedTraceShowsAChange(t *testing.T) {
 	_, rest, _ := strings.Cut(start(t, Ports{}), "gateway trace ")
 	url, _, _ := strings.Cut(rest, "\n")

@@ -71,6 +71,17 @@ var scenes = []scene{
 		trials: []trial{{about: "A backend that hangs: Proxy-Status names the cause", path: "/slow", showHead: true, status: 504, shows: "http_response_timeout"}},
 	},
 	{
+		backends: map[string]http.Handler{"crashing": http.HandlerFunc(crash), "survivor": greet("the backend that is left")},
+		routes: `
+- {name: failover, path: /failover, pool: failover}`,
+		pools: `
+- {name: failover, backends: [$crashing, $survivor]}`,
+		trials: []trial{{
+			about: "One of two backends is dead, and no request fails: run it ten times, and its breaker opens in the log here",
+			path:  "/failover", status: 200, shows: "the backend that is left",
+		}},
+	},
+	{
 		trials: []trial{{about: "The readiness probe, on the admin listener", path: "/readyz", admin: true, showHead: true, status: 200, shows: "200 OK"}},
 	},
 }
@@ -87,6 +98,9 @@ func echo(w http.ResponseWriter, r *http.Request) {
 	_, _ = fmt.Fprintf(w, "%s %s %s\r\nHost: %s\r\n", r.Method, r.RequestURI, r.Proto, r.Host)
 	_ = r.Header.Write(w)
 }
+
+// crash drops the connection without an answer, as a process that dies does.
+func crash(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
 
 func hang(_ http.ResponseWriter, r *http.Request) {
 	select {
