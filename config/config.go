@@ -29,6 +29,7 @@ type Config struct {
 	Limits    Limits     `yaml:"limits" doc:"Bounds on what clients and backends may send."`
 	Shutdown  Shutdown   `yaml:"shutdown" doc:"How the gateway stops."`
 	Log       Log        `yaml:"log" doc:"What is logged, and how."`
+	Tracing   Tracing    `yaml:"tracing" doc:"OpenTelemetry traces. Off unless an endpoint is set here or by OTEL_* variables."`
 	Consul    Consul     `yaml:"consul" doc:"The Consul agent that pools ask for their backends."`
 	Routes    []Route    `yaml:"routes" doc:"Which requests go where. The most specific route wins."`
 	Pools     []Pool     `yaml:"pools" doc:"Named sets of backends."`
@@ -103,6 +104,7 @@ func (LogFormat) keywords() []string { return words(FormatAuto, FormatText, Form
 type Log struct {
 	Level  LogLevel  `yaml:"level" default:"info" doc:"The least severe kind of message to log."`
 	Format LogFormat `yaml:"format" default:"auto" doc:"auto is text on a terminal and json elsewhere."`
+	Access bool      `yaml:"access" doc:"Write a line for each request to standard output."`
 }
 
 // Consul says how to reach the Consul agent. Where a field is empty, the CONSUL_* variables apply.

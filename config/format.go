@@ -21,6 +21,8 @@ var formats = map[string]func(string) (string, *fault){
 	"file":        formatFile,
 	"hash_key":    keyFormat(ByClientIP, ByPath, ByHeader, ByCookie),
 	"target":      formatTarget,
+	"url":         formatURL,
+	"collector":   formatCollector,
 	"host":        formatHost,
 	"listen":      formatListen,
 	"location":    formatLocation,

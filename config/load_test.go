@@ -39,7 +39,8 @@ func TestDefaults(t *testing.T) {
 		Via:       "gateway",
 		Limits:    Limits{16 << 10, 64 << 10, 10 * time.Second, 75 * time.Second, 100_000},
 		Shutdown:  Shutdown{Grace: 30 * time.Second},
-		Log:       Log{LevelInfo, FormatAuto},
+		Log:       Log{Level: LevelInfo, Format: FormatAuto},
+		Tracing:   Tracing{Protocol: OTLPHTTP, SampleRatio: 1, ObeyClientSampling: true, ServiceName: "gateway"},
 		Consul:    Consul{MaxWatches: 150},
 		Routes:    []Route{{Name: "/", Path: "/", Pool: "app", ResponseTimeout: time.Minute, StallTimeout: 5 * time.Minute}},
 		Pools: []Pool{{
@@ -129,7 +130,7 @@ routes: [{respond: {body: "${TEXT}|$${TEXT}|${EMPTY}|${EMPTY:-${WEIGHT}}|$5"}}]
 pools: [{name: p, backends: [{address: "${NOT_SET_HERE:-a:1}", weight: "${WEIGHT}"}]}]`)
 	equal(t, cfg.Routes[0].Respond.Body, "a: ${WEIGHT} #|${TEXT}||7|$5")
 	equal(t, cfg.Pools[0].Backends, []Backend{{"a:1", 7}})
-	equal(t, cfg.Log, Log{LevelDebug, FormatJSON})
+	equal(t, cfg.Log, Log{Level: LevelDebug, Format: FormatJSON})
 	equal(t, cfg.Limits.HeadTimeout, 3*time.Second)
 
 	t.Setenv("GATEWAY_LIMITS_HEAD_TIMEOUT", "3")

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"sync"
@@ -20,11 +21,12 @@ import (
 
 // Gateway serves one configuration at a time. Its methods are safe for concurrent use.
 type Gateway struct {
-	first    *config.Config // what it started with, which settings that need a restart keep to
-	log      *slog.Logger
-	logLevel slog.LevelVar
-	admin    *admin.Server
-	census   listener.Census
+	first     *config.Config // what it started with, which settings that need a restart keep to
+	log       *slog.Logger
+	accessLog io.Writer
+	observer  *telemetry.Observer
+	admin     *admin.Server
+	census    listener.Census
 
 	current  atomic.Pointer[generation]
 	stopping context.Context // ends when the gateway is told to stop
@@ -45,6 +47,10 @@ type Option func(*Gateway)
 // WithLogger sends the gateway's log to log, in place of what the configuration's log section says.
 func WithLogger(log *slog.Logger) Option { return func(g *Gateway) { g.log = log } }
 
+// WithAccessLog sends the access log, if the configuration turns it on, to out in place of
+// standard output.
+func WithAccessLog(out io.Writer) Option { return func(g *Gateway) { g.accessLog = out } }
+
 var errNotLoaded = errors.New("the configuration must come from config.Load or config.Parse")
 
 // New binds the listeners of cfg, which must come from config.Load or config.Parse. Clients that
@@ -54,28 +60,38 @@ func New(cfg *config.Config, options ...Option) (*Gateway, error) {
 		return nil, errNotLoaded
 	}
 	g := &Gateway{first: cfg}
-	g.log = telemetry.NewLogger(cfg.Log, &g.logLevel)
 	for _, option := range options {
 		option(g)
 	}
-	g.sources.log = g.log
+	g.observer = telemetry.NewObserver(cfg.Log, g.log, g.accessLog)
+	g.log, g.sources.log = g.observer.Log, g.observer.Log
 	g.stopping, g.stop = context.WithCancel(context.Background())
 	g.lingering, g.cutOff = context.WithCancel(context.Background())
 
+	if err := g.open(cfg); err != nil {
+		g.sources.close()
+		g.observer.Close()
+		return nil, err
+	}
+	return g, nil
+}
+
+func (g *Gateway) open(cfg *config.Config) (err error) {
+	if g.observer.Tracer, err = telemetry.NewTracer(cfg.Tracing, g.log); err != nil {
+		return fmt.Errorf("tracing: %w", err)
+	}
 	first, err := g.prepare(cfg, new(generation))
 	if err != nil {
-		g.sources.close()
-		return nil, err
+		return err
 	}
 	g.current.Store(first)
 	if cfg.Admin.Address != config.AdminOff {
 		if g.admin, err = admin.Listen(cfg.Admin.Address, status{g}, g.log); err != nil {
 			first.unbind(new(generation))
-			g.sources.close()
-			return nil, fmt.Errorf("admin.address: %w", err)
+			return fmt.Errorf("admin.address: %w", err)
 		}
 	}
-	return g, nil
+	return nil
 }
 
 // Addresses returns what the listeners are bound to, in the configuration's order.
@@ -143,6 +159,7 @@ func (g *Gateway) shutDown() {
 	if g.admin != nil {
 		g.admin.Close()
 	}
+	g.observer.Close()
 }
 
 // drain frees a listener's address at once, and lets its connections finish in the background.

@@ -85,7 +85,7 @@ func (n *generation) closePools(kept *generation) {
 // activate sends new requests to next, and retires what only old had.
 func (g *Gateway) activate(next, old *generation) {
 	cfg := next.cfg
-	snapshot := exchange.NewSnapshot(cfg, next.pools, g.log)
+	snapshot := exchange.NewSnapshot(cfg, next.pools, g.observer)
 	for i, l := range next.listeners {
 		limits, settings := cfg.Limits, &cfg.Listeners[i]
 		l.Configure(&listener.Settings{

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/gateway/gateway/config"
-	"github.com/gateway/gateway/internal/telemetry"
 )
 
 // Reload puts cfg in force for new requests. Exchanges under way and open connections go on, and
@@ -67,7 +66,7 @@ func (g *Gateway) reload(cfg *config.Config) error {
 		g.current.Store(next)
 		old.unbind(next)
 	}
-	telemetry.SetLevel(&g.logLevel, cfg.Log.Level)
+	g.observer.SetLevel(cfg.Log.Level)
 	for _, setting := range g.needingRestart(cfg) {
 		g.log.Warn("a changed setting needs a restart to take effect", "setting", setting)
 	}
@@ -86,6 +85,9 @@ func (g *Gateway) needingRestart(cfg *config.Config) (settings []string) {
 	}{
 		{"admin.address", cfg.Admin.Address != g.first.Admin.Address},
 		{"log.format", cfg.Log.Format != g.first.Log.Format},
+		{"tracing.endpoint", cfg.Tracing.Endpoint != g.first.Tracing.Endpoint},
+		{"tracing.protocol", cfg.Tracing.Protocol != g.first.Tracing.Protocol},
+		{"tracing.service_name", cfg.Tracing.ServiceName != g.first.Tracing.ServiceName},
 		{"consul.address", cfg.Consul.Address != consul.Address},
 		{"consul.token_file", cfg.Consul.TokenFile != consul.TokenFile},
 		{"consul.max_watches", cfg.Consul.MaxWatches != consul.MaxWatches},

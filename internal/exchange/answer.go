@@ -44,20 +44,21 @@ func (x *exchange) text(parts ...string) []byte {
 
 // answer sends the gateway's own response.
 func (x *exchange) answer(response *message.Response, mediaType, content []byte) *message.Failure {
-	if message.StatusAllowsBody(response.Status) {
+	opensTunnel := x.request.Method == message.Connect && response.Status < 300 // RFC 9110, 9.3.6
+	if message.StatusAllowsBody(response.Status) && !opensTunnel {
 		response.Length = int64(len(content))
 	}
 	if response.Length > 0 {
 		response.Fields.Add(message.ContentType, mediaType)
 		if x.request.Method != message.Head {
-			x.ownContent.Bytes = content
+			x.ownContent.Bytes, x.sent = content, response.Length
 			response.Body = &x.ownContent
 		}
 	}
 	if x.route != nil {
 		x.route.responseEdits.apply(&response.Fields)
 	}
-	return x.client.Respond(response)
+	return x.respond(response)
 }
 
 // answerFailure tells the client what went wrong, without a word about any backend.

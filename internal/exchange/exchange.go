@@ -6,8 +6,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/pool"
+	"github.com/gateway/gateway/internal/telemetry"
 	"github.com/gateway/gateway/internal/upstream"
 )
 
@@ -39,6 +41,13 @@ type facts struct {
 	retries      int // the attempts that count against retries.attempts
 	metStale     bool
 	informed     bool // a 1xx has been passed on
+
+	began, opened  clock.Instant // opened is for a tunnel
+	waited         time.Duration // for the latest attempt's response
+	status         int
+	received, sent int64 // bytes of content
+	meter          *telemetry.Meter
+	trace          telemetry.Trace
 }
 
 // memory is reused from one exchange to the next, so that a plain request allocates nothing.
@@ -60,6 +69,7 @@ var exchanges = sync.Pool{New: func() any { return new(exchange) }}
 func (e *entrance) Serve(client message.Client, request *message.Request, refusal *message.Failure) {
 	x := exchanges.Get().(*exchange)
 	x.facts = facts{entrance: e, client: client, request: request, trusted: e.trusts(client.Origin().Peer.Addr())}
+	x.begin()
 
 	failure := refusal
 	if failure == nil {
@@ -89,15 +99,4 @@ func (x *exchange) run() *message.Failure {
 	default:
 		return x.forward()
 	}
-}
-
-// finish is the one exit.
-func (x *exchange) finish(failure *message.Failure) {
-	if failure == nil {
-		return
-	}
-	if !x.client.Answered() && failure.Kind != message.ClientGone {
-		x.answerFailure(failure)
-	}
-	x.failures.record(x, failure)
 }

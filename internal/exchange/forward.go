@@ -16,6 +16,7 @@ const mostInterim = 100
 // forward makes attempts until one is answered, or no more may be made.
 func (x *exchange) forward() *message.Failure {
 	preferred := x.choosePool()
+	x.meter = x.route.meterOf(x.pool)
 	if failure := x.pool.Enter(x.client); failure != nil {
 		return failure
 	}
@@ -33,6 +34,7 @@ func (x *exchange) forward() *message.Failure {
 		if failure == nil || x.next.Backend == nil && !x.planRetry(failure) {
 			return failure
 		}
+		x.pool.CountRetry()
 		x.upload.rewind()
 	}
 }
@@ -61,6 +63,9 @@ func (x *exchange) leavePool() {
 // planAttempt finds the backend for the next attempt.
 func (x *exchange) planAttempt(elsewhere bool) (found bool) {
 	x.next, found = x.picker.Next(elsewhere)
+	if refused := x.picker.Refused(); refused != nil {
+		x.trace.BreakerRefused(refused.Address)
+	}
 	return found
 }
 
@@ -73,8 +78,11 @@ func (x *exchange) try() *message.Failure {
 	defer x.backend.Load.End()
 	defer x.attempt.Close()
 
+	span := x.beginAttempt()
 	response, failure := x.ask()
+	x.waited = x.attempt.Waited()
 	x.judge(response, failure)
+	x.endAttempt(span, response, failure)
 	switch {
 	case failure != nil:
 		return failure
@@ -93,7 +101,7 @@ func (x *exchange) try() *message.Failure {
 	if response.Status == 101 {
 		return x.tunnel(response)
 	}
-	return x.client.Respond(response)
+	return x.respond(response)
 }
 
 // ask sends the request, passes on interim responses, and returns the head that ends them.
@@ -115,13 +123,15 @@ func (x *exchange) ask() (*message.Response, *message.Failure) {
 		return x.ownResponse(200), nil
 	}
 
-	for range mostInterim + 1 {
+	for interim := 0; ; interim++ {
 		response, failure := x.attempt.Receive()
 		switch {
 		case failure != nil || response.Status >= 200:
 			return response, failure
 		case response.Status == 101:
 			return response, x.checkSwitch(response)
+		case interim == mostInterim:
+			return nil, &message.Failure{Kind: message.BadResponse, Detail: "it sent too many 1xx responses", Sent: true}
 		}
 		x.prepareResponse(response)
 		x.informed = true
@@ -129,7 +139,6 @@ func (x *exchange) ask() (*message.Response, *message.Failure) {
 			return nil, failure
 		}
 	}
-	return nil, &message.Failure{Kind: message.BadResponse, Detail: "it sent too many 1xx responses", Sent: true}
 }
 
 // judge tells the breaker and the balancer what the attempt says about its backend.
@@ -148,7 +157,7 @@ func (x *exchange) judge(response *message.Response, failure *message.Failure) {
 		outcome = health.Failed
 	}
 	x.ticket.Record(outcome)
-	x.ticket.Measure(x.attempt.Waited(), outcome != health.Succeeded || response.Status >= 500)
+	x.ticket.Measure(x.waited, outcome != health.Succeeded || response.Status >= 500)
 }
 
 // skipBuffered takes what has arrived of an unwanted body. If that is all, its connection is kept.

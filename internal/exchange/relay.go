@@ -38,6 +38,17 @@ func (x *exchange) prepareResponse(response *message.Response) {
 	}
 }
 
+// respond sends the final response.
+func (x *exchange) respond(response *message.Response) *message.Failure {
+	failure := x.client.Respond(response)
+	if x.client.Answered() {
+		x.status = response.Status
+	} else {
+		x.sent = 0
+	}
+	return failure
+}
+
 // restorePrefix undoes strip_prefix in a Location that points back at the backend.
 func (x *exchange) restorePrefix(location *message.Field) {
 	if location == nil {
@@ -79,6 +90,13 @@ func hasSegments(path, prefix []byte) bool {
 type download struct {
 	message.Body
 	exchange *exchange
+}
+
+// Next implements message.Body.
+func (d *download) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {
+	piece, last, failure = d.Body.Next(wait)
+	d.exchange.sent += int64(len(piece))
+	return piece, last, failure
 }
 
 // Trailers implements message.Body.

@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"github.com/gateway/gateway/health"
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/pool"
 )
@@ -19,8 +18,9 @@ func (x *exchange) planRetry(failure *message.Failure) bool {
 		return false
 	}
 	if !x.isFreeRetry(failure) && !x.pool.SpendRetry() {
-		x.next.Record(health.Inconclusive)
+		x.next.Return()
 		x.next = pool.Ticket{}
+		x.trace.Note("retry budget spent")
 		return false
 	}
 	x.retries++

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/gateway/gateway/balancer"
@@ -9,14 +10,16 @@ import (
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
+	"github.com/gateway/gateway/internal/telemetry"
 )
 
 // route is a configured route, with what can be worked out before any request.
 type route struct {
 	*config.Route
 
-	pools []*pool.Pool
-	split balancer.Balancer // over pools
+	pools  []*pool.Pool
+	split  balancer.Balancer  // over pools
+	meters []*telemetry.Meter // for each pool, and last for exchanges that reach none
 
 	prefix         []byte // what strip_prefix removes, as it is spelt in a URL
 	prefixSegments int
@@ -26,7 +29,7 @@ type route struct {
 	requestEdits, responseEdits edits
 }
 
-func newRoute(settings *config.Route, pools map[string]*pool.Pool) *route {
+func newRoute(settings *config.Route, pools map[string]*pool.Pool, meters *telemetry.MeterSet) *route {
 	r := &route{
 		Route:         settings,
 		host:          []byte(settings.RewriteHost),
@@ -41,9 +44,11 @@ func newRoute(settings *config.Route, pools map[string]*pool.Pool) *route {
 	for _, share := range shares {
 		if share.Weight > 0 {
 			r.pools = append(r.pools, pools[share.Pool])
+			r.meters = append(r.meters, meters.Of(settings.Name, share.Pool))
 			members = append(members, balancer.Member{Weight: share.Weight})
 		}
 	}
+	r.meters = append(r.meters, meters.Of(settings.Name, ""))
 	r.split = balancer.RoundRobin(members)
 
 	if settings.Respond != nil {
@@ -86,6 +91,22 @@ func (r *route) nextPool() *pool.Pool {
 	return r.pools[index]
 }
 
+// meterOf returns the meter for exchanges with one of the route's pools, or with none.
+func (r *route) meterOf(p *pool.Pool) *telemetry.Meter {
+	if index := slices.Index(r.pools, p); index >= 0 {
+		return r.meters[index]
+	}
+	return r.meters[len(r.pools)]
+}
+
+// pattern returns the paths that the route takes, in few words.
+func (r *route) pattern() string {
+	if r.PathRegex != nil {
+		return r.PathRegex.String()
+	}
+	return cmp.Or(r.ExactPath, r.Path)
+}
+
 // match resolves the request's path, and finds its route.
 func (x *exchange) match() *message.Failure {
 	request := x.request
@@ -108,6 +129,7 @@ func (x *exchange) match() *message.Failure {
 
 	if index, found := x.router.Match(&query); found {
 		x.route = x.routes[index]
+		x.meter = x.route.meterOf(nil)
 		x.client.Stall().Limit = x.route.StallTimeout
 		return nil
 	}

@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"log/slog"
 	"net/netip"
 	"slices"
 
@@ -9,6 +8,7 @@ import (
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
+	"github.com/gateway/gateway/internal/telemetry"
 )
 
 // Snapshot is a configuration in the form that exchanges use. It does not change: an exchange
@@ -18,15 +18,26 @@ type Snapshot struct {
 	routes    []*route // by the router's index
 	via       string
 	headLimit int
-	failures  *failureLog
+
+	observer   *telemetry.Observer
+	sampling   telemetry.Sampling
+	logsAccess bool
+	unrouted   *telemetry.Meter
 }
 
-// NewSnapshot compiles cfg. pools has every pool that cfg names.
-func NewSnapshot(cfg *config.Config, pools map[string]*pool.Pool, log *slog.Logger) *Snapshot {
-	s := &Snapshot{router: router.New(cfg.Routes), via: cfg.Via, headLimit: int(cfg.Limits.Head), failures: newFailureLog(log)}
-	for i := range cfg.Routes {
-		s.routes = append(s.routes, newRoute(&cfg.Routes[i], pools))
+// NewSnapshot compiles cfg. pools has every pool that cfg names. The observer's meters become those
+// of cfg's routes.
+func NewSnapshot(cfg *config.Config, pools map[string]*pool.Pool, observer *telemetry.Observer) *Snapshot {
+	meters := observer.Meters().Successor()
+	s := &Snapshot{
+		router: router.New(cfg.Routes), via: cfg.Via, headLimit: int(cfg.Limits.Head),
+		observer: observer, logsAccess: cfg.Log.Access, unrouted: meters.Of("", ""),
+		sampling: telemetry.Sampling{Ratio: cfg.Tracing.SampleRatio, ObeyClient: cfg.Tracing.ObeyClientSampling},
 	}
+	for i := range cfg.Routes {
+		s.routes = append(s.routes, newRoute(&cfg.Routes[i], pools, meters))
+	}
+	observer.SetMeters(meters)
 	return s
 }
 

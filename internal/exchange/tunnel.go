@@ -5,6 +5,7 @@ import (
 	"context"
 	"sync"
 
+	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
 )
 
@@ -61,6 +62,7 @@ func (x *exchange) tunnel(response *message.Response) *message.Failure {
 	if failure != nil {
 		return failure
 	}
+	x.status = response.Status
 	client, failure := x.client.Tunnel(response)
 	if failure != nil {
 		return failure
@@ -68,10 +70,11 @@ func (x *exchange) tunnel(response *message.Response) *message.Failure {
 
 	x.leavePool() // a tunnel is no longer a request in flight
 	defer context.AfterFunc(x.client.Context(), backend.Abort)()
+	x.opened = clock.Now()
 
 	var first sync.Once
-	carry := func(to, from message.Stream) {
-		if cause := pump(to, from); cause != nil {
+	carry := func(to, from message.Stream, count *int64) {
+		if cause := pump(to, from, count); cause != nil {
 			first.Do(func() {
 				failure = cause
 				client.Abort()
@@ -80,22 +83,25 @@ func (x *exchange) tunnel(response *message.Response) *message.Failure {
 		}
 	}
 	var sending sync.WaitGroup
-	sending.Go(func() { carry(backend, client) })
-	carry(client, backend)
+	sending.Go(func() { carry(backend, client, &x.received) })
+	carry(client, backend, &x.sent)
 	sending.Wait()
+	if failure != nil && x.client.Stall().Expired() {
+		return message.Fail(message.TunnelIdle, "") // whichever side noticed first
+	}
 	return failure
 }
 
-func pump(to, from message.Stream) *message.Failure {
+func pump(to, from message.Stream, count *int64) *message.Failure {
 	for {
 		piece, last, failure := from.Next(true)
-		if failure == nil {
-			failure = to.Send(piece)
-		}
 		if failure != nil {
 			return failure
 		}
-		if last {
+		if to.Send(piece) != nil {
+			return nil // the other direction still has that side's last words to deliver, and its end
+		}
+		if *count += int64(len(piece)); last {
 			to.CloseSend()
 			return nil
 		}

@@ -37,6 +37,7 @@ func (u *upload) Next(wait bool) (piece []byte, last bool, failure *message.Fail
 		return nil, false, failure
 	}
 	u.read += int64(len(piece))
+	u.exchange.received = u.read
 	if limit := int64(u.exchange.route.MaxBody); limit > 0 && u.read > limit {
 		return nil, false, message.Fail(message.BodyTooLarge, "")
 	}

@@ -23,7 +23,7 @@ func (x *exchange) Inform(response *message.Response) *message.Failure {
 
 // Tunnel implements message.Client.
 func (x *exchange) Tunnel(response *message.Response) (message.Stream, *message.Failure) {
-	x.answered, x.tunnelled, x.end = true, true, closeNow
+	x.answered, x.tunnelled, x.end = true, true, closeGently
 	if x.departure != nil {
 		x.departure.stop()
 	}

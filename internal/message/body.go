@@ -34,6 +34,6 @@ type Stream interface {
 	Send(data []byte) *Failure
 	// CloseSend tells the peer that nothing more will come, and keeps the other direction open.
 	CloseSend()
-	// Abort ends both directions at once, from any goroutine.
+	// Abort ends both directions at once, as an error. Any goroutine may call it.
 	Abort()
 }

@@ -24,6 +24,7 @@ const (
 	UnknownVersion
 	UnknownExpectation
 	ClientGone
+	TunnelIdle
 	NoRoute
 	MethodNotAllowed
 
@@ -66,6 +67,7 @@ var kinds = [...]struct {
 	UnknownVersion:     {"unknown_version", ClientSide, 505, requestError, "This gateway speaks HTTP/1.1 and HTTP/1.0."},
 	UnknownExpectation: {"unknown_expectation", ClientSide, 417, requestError, "The only expectation supported is 100-continue."},
 	ClientGone:         {"client_gone", ClientSide, StatusClientGone, requestError, "The client went away."},
+	TunnelIdle:         {"tunnel_idle", ClientSide, 408, requestError, "The tunnel was silent for too long."},
 	NoRoute:            {"no_route", ClientSide, 404, "destination_not_found", "No route matches this request."},
 	MethodNotAllowed:   {"method_not_allowed", ClientSide, 405, "destination_not_found", "This method is not allowed here."},
 

@@ -4,6 +4,8 @@
 // The byte slices in a message are reused once its exchange ends. Copy what must outlive that.
 package message
 
+import "slices"
+
 // Version is the HTTP version that a message arrived in.
 type Version uint8
 
@@ -47,6 +49,9 @@ func MethodOf(token []byte) Method {
 	}
 	return Method(token)
 }
+
+// IsCommon reports whether the method is one of those above, rather than any text from a client.
+func (m Method) IsCommon() bool { return slices.Contains(commonMethods[:], m) }
 
 // Idempotent reports whether a repeat of the request does no harm (RFC 9110, 9.2.2).
 func (m Method) Idempotent() bool {

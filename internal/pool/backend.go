@@ -29,6 +29,7 @@ type Backend struct {
 	settings atomic.Pointer[config.Pool]
 	breaker  atomic.Pointer[health.Breaker]
 	checkup  atomic.Pointer[checkup]
+	attempts [outcomes]atomic.Uint64
 
 	// Guarded by the family.
 	users      int

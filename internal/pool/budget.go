@@ -53,4 +53,10 @@ func (b *budget) spend() bool {
 }
 
 // SpendRetry reports whether the pool's budget allows a retry, and charges for it.
-func (p *Pool) SpendRetry() bool { return p.family.budget.spend() }
+func (p *Pool) SpendRetry() bool {
+	allowed := p.family.budget.spend()
+	if !allowed {
+		p.family.retriesRefused.Add(1)
+	}
+	return allowed
+}

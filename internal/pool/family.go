@@ -3,6 +3,7 @@ package pool
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/discovery"
@@ -10,8 +11,9 @@ import (
 
 // family is what the versions of one named pool share across reloads.
 type family struct {
-	log    *slog.Logger
-	budget budget
+	log                     *slog.Logger
+	budget                  budget
+	retries, retriesRefused atomic.Uint64
 	// judging is held while a failure is recorded, so that two cannot both take the last place
 	// that max_open allows.
 	judging sync.Mutex

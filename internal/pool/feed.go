@@ -3,8 +3,10 @@ package pool
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gateway/gateway/discovery"
+	"github.com/gateway/gateway/internal/clock"
 )
 
 // feed is one watch of a source, shared by the versions of a pool that have that source. A new
@@ -12,16 +14,24 @@ import (
 type feed struct {
 	stop     context.CancelFunc
 	watching sync.WaitGroup
+	look     atomic.Pointer[look]
 
 	mu        sync.Mutex
 	last      *discovery.Update // the latest set; an error only while there has been none
 	followers map[*Pool]func(discovery.Update)
 }
 
+// look is how a source's latest look went.
+type look struct {
+	answered clock.Instant
+	err      error
+}
+
 // newFeed watches source until its last follower leaves.
 func newFeed(source discovery.Source) *feed {
 	ctx, stop := context.WithCancel(context.Background())
 	f := &feed{stop: stop, followers: map[*Pool]func(discovery.Update){}}
+	f.look.Store(&look{answered: clock.Now()})
 	f.watching.Go(func() { source.Watch(ctx, f.publish) })
 	return f
 }
@@ -29,6 +39,11 @@ func newFeed(source discovery.Source) *feed {
 func (f *feed) publish(update discovery.Update) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if update.Err == nil {
+		f.look.Store(&look{answered: clock.Now()})
+	} else {
+		f.look.Store(&look{f.look.Load().answered, update.Err})
+	}
 	if update.Err == nil || f.last == nil {
 		f.last = &update
 	}

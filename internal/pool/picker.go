@@ -29,6 +29,7 @@ type Picker struct {
 
 	set      *set
 	standard standard
+	refused  *Backend
 	roll     float64 // a backend whose share is below this is not warm enough
 }
 
@@ -48,7 +49,7 @@ func (p *Picker) Reset(pool *Pool, key uint64, preferred *Backend) {
 // Next returns leave to try a backend, one that this exchange has not tried if there is one. With
 // elsewhere, no other will do.
 func (p *Picker) Next(elsewhere bool) (ticket Ticket, found bool) {
-	p.set = p.pool.set.Load()
+	p.set, p.refused = p.pool.set.Load(), nil
 	if backend := p.preferred; backend != nil && len(p.tried) == 0 && backend.condition() != health.Down && slices.Contains(p.set.serving, backend) {
 		if ticket, found = p.admit(backend); found {
 			return ticket, true
@@ -83,7 +84,10 @@ func (p *Picker) admit(backend *Backend) (Ticket, bool) {
 func (p *Picker) Accepts(index int) bool {
 	backend := p.set.serving[index]
 	switch condition := backend.condition(); {
-	case condition == health.Down, backend.breaker.Load().Wait() > 0:
+	case condition == health.Down:
+		return false
+	case backend.breaker.Load().Wait() > 0:
+		p.refused = backend
 		return false
 	case p.standard < tried && slices.Contains(p.tried, backend):
 		return false
@@ -93,6 +97,9 @@ func (p *Picker) Accepts(index int) bool {
 		return p.standard > warm || p.roll == 0 || p.roll <= backend.Load.Share()
 	}
 }
+
+// Refused returns a backend that the last Next passed over for its open breaker, or nil.
+func (p *Picker) Refused() *Backend { return p.refused }
 
 // Key implements balancer.Request.
 func (p *Picker) Key() uint64 { return p.key }
@@ -112,6 +119,7 @@ func (t *Ticket) Record(outcome health.Outcome) {
 	if t.breaker == nil {
 		return
 	}
+	t.Backend.attempts[outcome].Add(1)
 	if outcome == health.Failed {
 		t.pool.family.judging.Lock()
 		defer t.pool.family.judging.Unlock()
@@ -122,6 +130,9 @@ func (t *Ticket) Record(outcome health.Outcome) {
 	}
 	t.breaker = nil
 }
+
+// Return gives back a ticket that is not going to be used.
+func (t *Ticket) Return() { t.breaker.Record(t.Pass, health.Inconclusive, nil) }
 
 // Measure tells the latency balancer, if the pool has it, how long the backend took.
 func (t *Ticket) Measure(took time.Duration, failed bool) {

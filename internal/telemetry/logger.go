@@ -1,7 +1,9 @@
-// Package telemetry tells operators what the gateway is doing.
+// Package telemetry tells operators what the gateway is doing: logs, meters and traces. None of
+// them ever holds up an exchange.
 package telemetry
 
 import (
+	"io"
 	"log/slog"
 	"os"
 
@@ -10,17 +12,16 @@ import (
 	"github.com/gateway/gateway/config"
 )
 
-// NewLogger returns the log that the settings ask for, on standard error. It follows level.
-func NewLogger(settings config.Log, level *slog.LevelVar) *slog.Logger {
-	SetLevel(level, settings.Level)
+// newHandler returns a handler that writes to a spool, in the format that suits its destination.
+func newHandler(spool *Spool, format config.LogFormat, level slog.Leveler) slog.Handler {
 	options := &slog.HandlerOptions{Level: level}
-	if settings.Format == config.FormatText || settings.Format == config.FormatAuto && term.IsTerminal(int(os.Stderr.Fd())) {
-		return slog.New(slog.NewTextHandler(os.Stderr, options))
+	if format == config.FormatText || format == config.FormatAuto && isTerminal(spool.out) {
+		return slog.NewTextHandler(spool, options)
 	}
-	return slog.New(slog.NewJSONHandler(os.Stderr, options))
+	return slog.NewJSONHandler(spool, options)
 }
 
-// SetLevel sets level to a configured one.
-func SetLevel(level *slog.LevelVar, to config.LogLevel) {
-	_ = level.UnmarshalText([]byte(to)) // the loader admits only slog's names
+func isTerminal(out io.Writer) bool {
+	file, isFile := out.(*os.File)
+	return isFile && term.IsTerminal(int(file.Fd()))
 }

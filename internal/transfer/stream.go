@@ -28,4 +28,4 @@ func (s *Stream) Send(data []byte) *message.Failure {
 func (s *Stream) CloseSend() { s.link.Conn.CloseWrite() }
 
 // Abort implements message.Stream.
-func (s *Stream) Abort() { s.link.Conn.Close() }
+func (s *Stream) Abort() { s.link.Conn.Reset() }

@@ -157,6 +157,9 @@ func (a *Attempt) requestEnd() clock.Instant {
 	if a.upload == nil {
 		return a.sentAt
 	}
+	if !a.heard && a.order.Request.Fields.Has(message.Expect) { // the client is waiting too
+		return min(a.upload.endedAt.Load(), a.order.Client.Stall().Last())
+	}
 	return min(a.upload.endedAt.Load(), clock.Now())
 }
 
@@ -204,6 +207,15 @@ func (a *Attempt) Tunnel() (message.Stream, *message.Failure) {
 	return transfer.NewStream(a.link()), nil
 }
 
+// wantsRestOfUpload reports whether an upload goes on after its whole response.
+func (a *Attempt) wantsRestOfUpload() bool {
+	const mostForHandshake = 256 << 10
+	length := a.order.Request.Length
+	accepted := a.parser.Response.Status < 300
+	midHandshake := a.connector.private && a.parser.Persistent && length != message.NoLength && length <= mostForHandshake
+	return accepted || midHandshake
+}
+
 func (a *Attempt) finishUpload(wanted bool) (clean bool) {
 	if wanted && a.Uploading() {
 		a.line.watch()
@@ -220,8 +232,7 @@ func (a *Attempt) Close() {
 	}
 	reusable := a.final && a.body.Ended() && a.parser.Persistent && len(conn.Buffered()) == 0
 	if a.upload != nil {
-		// A backend that has accepted the request and stays connected is still reading its body.
-		reusable = a.finishUpload(reusable && a.parser.Response.Status < 300) && reusable
+		reusable = a.finishUpload(a.final && a.body.Ended() && a.wantsRestOfUpload()) && reusable
 		a.upload = nil
 	}
 	if a.line.stopWatching() && reusable {

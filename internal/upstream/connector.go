@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"math"
 	"net"
 	"slices"
 	"sync"
@@ -25,9 +24,9 @@ const (
 
 // Connector holds the idle connections to one backend.
 type Connector struct {
-	address     string
-	longestIdle time.Duration
-	governor    governor
+	address  string
+	private  bool
+	governor governor
 
 	mu      sync.Mutex
 	idle    []idleConn  // oldest first; the newest is reused, so that spare ones age and go
@@ -45,13 +44,13 @@ type idleConn struct {
 
 // NewConnector returns a connector for host:port.
 func NewConnector(address string, log *slog.Logger) *Connector {
-	return &Connector{address: address, longestIdle: longestIdle, governor: governor{log: log}}
+	return &Connector{address: address, governor: governor{log: log}}
 }
 
 // Private returns a connector to the same backend that shares no connection with c. It keeps an
 // idle connection until Close, since another could not take its place.
 func (c *Connector) Private() *Connector {
-	return &Connector{address: c.address, longestIdle: math.MaxInt64}
+	return &Connector{address: c.address, private: true}
 }
 
 // takeIdle returns an idle connection that is still open and has received nothing, or nil. Bytes
@@ -90,6 +89,13 @@ func (c *Connector) keep(conn idleConn) {
 	}
 }
 
+// Idle returns the number of idle connections.
+func (c *Connector) Idle() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.idle)
+}
+
 // discard closes a connection that nobody is reading, and frees its buffer.
 func discard(conn *socket.Conn) {
 	conn.Close()
@@ -104,7 +110,7 @@ func (c *Connector) sweep() {
 	now := clock.Now()
 	c.idle = slices.DeleteFunc(c.idle, func(conn idleConn) bool {
 		age := now.Sub(conn.since)
-		if age < sweepInterval || age < c.longestIdle && conn.Quiet(false) {
+		if age < sweepInterval || (age < longestIdle || c.private) && conn.Quiet(false) {
 			return false
 		}
 		conn.Close()

@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
@@ -44,9 +45,15 @@ func (u *upload) finish(wanted bool) (clean bool) {
 		<-u.done
 		return u.whole
 	}
-	u.conn.Close()
 	u.body.Interrupt()
-	<-u.done
-	u.body.Resume()
-	return false
+	defer u.body.Resume()
+	const lastWrite = 20 * time.Millisecond // it may be all but done, and the connection worth keeping
+	select {
+	case <-u.done:
+		return u.whole
+	case <-time.After(lastWrite):
+		u.conn.Close()
+		<-u.done
+		return false
+	}
 }

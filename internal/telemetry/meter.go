@@ -1,0 +1,113 @@
+package telemetry
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"sync/atomic"
+	"time"
+
+	"github.com/gateway/gateway/internal/message"
+)
+
+// LatencyBounds are the upper ends of the latency buckets. One more bucket has the rest.
+var LatencyBounds = [...]time.Duration{
+	time.Millisecond / 2, time.Millisecond, 2500 * time.Microsecond, 5 * time.Millisecond, 10 * time.Millisecond,
+	25 * time.Millisecond, 50 * time.Millisecond, 100 * time.Millisecond, 250 * time.Millisecond, 500 * time.Millisecond,
+	time.Second, 2500 * time.Millisecond, 5 * time.Second, 10 * time.Second, time.Minute,
+}
+
+// Meter counts the exchanges of one route with one pool. Either name is empty for exchanges that
+// had none. Counting takes no lock, and a meter that has counted nothing is small.
+type Meter struct {
+	Route, Pool string
+	// Statuses has a tally for each status that has been answered.
+	Statuses Series[int, Tally]
+	Failures Series[message.Kind, atomic.Uint64]
+}
+
+// Tally sums up exchanges.
+type Tally struct {
+	// Buckets counts them by LatencyBounds. It is not cumulative.
+	Buckets        [len(LatencyBounds) + 1]atomic.Uint64
+	Microseconds   atomic.Uint64
+	Received, Sent atomic.Uint64
+}
+
+// Count adds an exchange.
+func (m *Meter) Count(status int, took time.Duration, received, sent int64, failure *message.Failure) {
+	tally := m.Statuses.Of(status)
+	bucket := 0
+	for bucket < len(LatencyBounds) && took > LatencyBounds[bucket] {
+		bucket++
+	}
+	tally.Buckets[bucket].Add(1)
+	tally.Microseconds.Add(uint64(took.Microseconds()))
+	tally.Sent.Add(uint64(sent))
+	if received > 0 {
+		tally.Received.Add(uint64(received))
+	}
+	if failure != nil {
+		m.Failures.Of(failure.Kind).Add(1)
+	}
+}
+
+// Series is a few values by key, each made when first asked for.
+type Series[K comparable, V any] struct {
+	first atomic.Pointer[seriesEntry[K, V]]
+}
+
+type seriesEntry[K comparable, V any] struct {
+	key   K
+	next  atomic.Pointer[seriesEntry[K, V]]
+	value V
+}
+
+// Of returns the value for a key.
+func (s *Series[K, V]) Of(key K) *V {
+	for link := &s.first; ; {
+		entry := link.Load()
+		switch {
+		case entry == nil:
+			link.CompareAndSwap(nil, &seriesEntry[K, V]{key: key})
+		case entry.key == key:
+			return &entry.value
+		default:
+			link = &entry.next
+		}
+	}
+}
+
+// All yields the keys that have been asked for, with their values.
+func (s *Series[K, V]) All() iter.Seq2[K, *V] {
+	return func(yield func(K, *V) bool) {
+		for entry := s.first.Load(); entry != nil && yield(entry.key, &entry.value); {
+			entry = entry.next.Load()
+		}
+	}
+}
+
+// MeterSet is the meters of one configuration's routes.
+type MeterSet struct {
+	meters   map[[2]string]*Meter
+	previous *MeterSet
+}
+
+// Successor returns an empty set, which takes over those of s's meters that it is asked for.
+func (s *MeterSet) Successor() *MeterSet {
+	return &MeterSet{meters: map[[2]string]*Meter{}, previous: s}
+}
+
+// Of returns the meter of a route with a pool. It is for building the set.
+func (s *MeterSet) Of(route, pool string) *Meter {
+	key := [2]string{route, pool}
+	meter := cmp.Or(s.meters[key], s.previous.meters[key])
+	if meter == nil {
+		meter = &Meter{Route: route, Pool: pool}
+	}
+	s.meters[key] = meter
+	return meter
+}
+
+// All yields the meters, in no order.
+func (s *MeterSet) All() iter.Seq[*Meter] { return maps.Values(s.meters) }

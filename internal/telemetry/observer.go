@@ -1,0 +1,112 @@
+package telemetry
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/message"
+)
+
+// Observer is all the telemetry of one gateway. It outlives reloads.
+type Observer struct {
+	Log *slog.Logger
+	// Tracer is nil while tracing is off.
+	Tracer *Tracer
+	Recent Recent
+	// LogSpool and AccessSpool are what the two logs go through.
+	LogSpool, AccessSpool *Spool
+
+	level  slog.LevelVar
+	access slog.Handler
+	meters atomic.Pointer[MeterSet]
+
+	// Failures are logged at a pace, so that an outage under load is not a flood of lines.
+	pace    *rate.Limiter
+	skipped atomic.Int64
+}
+
+// NewObserver starts the logs. log takes the place of standard error, and access of standard
+// output, unless they are nil.
+func NewObserver(settings config.Log, log *slog.Logger, access io.Writer) *Observer {
+	const linesASecond, burst = 10, 100
+	if access == nil {
+		access = os.Stdout
+	}
+	o := &Observer{
+		Log:         log,
+		LogSpool:    &Spool{out: os.Stderr},
+		AccessSpool: &Spool{out: access, gather: 10 * time.Millisecond},
+		pace:        rate.NewLimiter(linesASecond, burst),
+	}
+	if log == nil {
+		o.Log = slog.New(newHandler(o.LogSpool, settings.Format, &o.level))
+	}
+	o.access = newHandler(o.AccessSpool, settings.Format, slog.LevelInfo)
+	o.SetLevel(settings.Level)
+	o.SetMeters(new(MeterSet))
+	return o
+}
+
+// SetLevel changes the least severe kind of message that is logged.
+func (o *Observer) SetLevel(level config.LogLevel) {
+	_ = o.level.UnmarshalText([]byte(level)) // the loader admits only slog's names
+}
+
+// Meters returns the meters of the routes in force.
+func (o *Observer) Meters() *MeterSet { return o.meters.Load() }
+
+// SetMeters replaces them. The set must not change afterwards.
+func (o *Observer) SetMeters(meters *MeterSet) {
+	meters.previous = nil
+	o.meters.Store(meters)
+}
+
+// Note takes an exchange that failed or, with access, any exchange.
+func (o *Observer) Note(record *Record, access bool) {
+	if access {
+		_ = o.access.Handle(context.Background(), record.line(slog.LevelInfo, "exchange")) // a spool does not fail
+	}
+	if record.Failure != nil || record.Status >= 500 {
+		o.Recent.add(record)
+	}
+	if record.Failure != nil {
+		o.logFailure(record)
+	}
+}
+
+// logFailure has the detail that answers leave out.
+func (o *Observer) logFailure(record *Record) {
+	ctx, level := context.Background(), slog.LevelWarn
+	if record.Failure.Kind.Side() == message.ClientSide {
+		level = slog.LevelDebug
+	}
+	if !o.Log.Enabled(ctx, level) {
+		return
+	}
+	if !o.pace.Allow() {
+		o.skipped.Add(1)
+		return
+	}
+	line := record.line(level, "exchange failed")
+	line.AddAttrs(slog.String("error", record.Failure.String()))
+	if skipped := o.skipped.Swap(0); skipped > 0 {
+		line.AddAttrs(slog.Int64("lines_skipped", skipped))
+	}
+	_ = o.Log.Handler().Handle(ctx, line) // there is nowhere to report a failure to log
+}
+
+// Close sends what is still waiting, within a few seconds.
+func (o *Observer) Close() {
+	if o.Tracer != nil {
+		o.Tracer.close()
+	}
+	o.AccessSpool.Flush()
+	o.LogSpool.Flush()
+}

@@ -1,0 +1,114 @@
+package telemetry
+
+import (
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/gateway/gateway/internal/message"
+)
+
+// Record is a finished exchange. It is valid only during the call that it is passed to.
+type Record struct {
+	Request          *message.Request
+	Listener, Scheme string
+	Client           netip.Addr
+	Peer             netip.AddrPort
+
+	// Route, Pool and Backend are empty if the exchange did not get that far.
+	Route, Pool, Backend string
+	// Pattern is the paths that the route takes.
+	Pattern  string
+	Attempts int
+
+	Status  int
+	Failure *message.Failure
+	// Took is from the request's head to the end, and Waited from its last byte to the backend's head.
+	Took, Waited   time.Duration
+	Received, Sent int64
+	TraceID        trace.TraceID
+}
+
+func (r *Record) line(level slog.Level, text string) slog.Record {
+	path, query := safeTarget(r.Request.Target)
+	agent, _ := r.Request.Fields.Lookup("User-Agent")
+	details := append(make([]slog.Attr, 0, 20),
+		slog.String("client", r.Client.String()),
+		slog.String("method", string(r.Request.Method)),
+		slog.String("host", string(r.Request.Host)),
+		slog.String("target", path+query),
+		slog.String("version", r.Request.Version.String()),
+		slog.Int("status", r.Status),
+		slog.String("listener", r.Listener),
+		slog.String("route", r.Route),
+		slog.String("pool", r.Pool),
+		slog.String("backend", r.Backend),
+		slog.Int("attempts", r.Attempts),
+		slog.Int64("duration_us", r.Took.Microseconds()),
+		slog.Int64("backend_us", r.Waited.Microseconds()),
+		slog.Int64("request_bytes", r.Received),
+		slog.Int64("response_bytes", r.Sent),
+		slog.String("user_agent", safeText(agent)),
+	)
+	if r.Failure != nil {
+		details = append(details, slog.String("failure", r.Failure.Kind.String()))
+	}
+	if r.TraceID.IsValid() {
+		details = append(details, slog.String("trace_id", r.TraceID.String()))
+	}
+	line := slog.NewRecord(time.Now(), level, text, 0)
+	line.AddAttrs(details...)
+	return line
+}
+
+// longestText bounds what is recorded of any one thing that a client sent.
+const longestText = 2048
+
+// safeText copies text out of a reused buffer. One invalid byte would make a collector refuse a
+// whole batch of spans.
+func safeText[T message.Text](text T) string {
+	return strings.ToValidUTF8(string(text[:min(len(text), longestText)]), "\uFFFD")
+}
+
+// safeTarget returns the path, and the query with its "?", without the values of sensitive parameters.
+func safeTarget(target []byte) (path, query string) {
+	rawPath, rawQuery := message.SplitTarget(target)
+	return hideValues(safeText(rawPath), ";", "/"), hideValues(safeText(rawQuery), "?&;", "&")
+}
+
+// hideValues looks for a name after each of starts. A sensitive value runs to the next end.
+func hideValues(text, starts, end string) string {
+	var safe strings.Builder
+	for {
+		name, rest, valued := strings.Cut(text, "=")
+		if !valued {
+			return safe.String() + text
+		}
+		safe.WriteString(text[:len(name)+1])
+		if start := strings.LastIndexAny(name, starts); start >= 0 && isSensitive(name[start+1:]) {
+			safe.WriteString("REDACTED")
+			value, _, _ := strings.Cut(rest, end)
+			rest = rest[len(value):]
+		}
+		text = rest
+	}
+}
+
+var (
+	sensitiveParts = []string{"token", "secret", "pass", "pwd", "key", "sig", "auth", "credential", "session", "jwt", "assertion", "saml"}
+	sensitiveNames = []string{"code", "code_verifier", "otp", "pin", "sid", "ticket"}
+)
+
+func isSensitive(name string) bool {
+	if plain, err := url.QueryUnescape(name); err == nil {
+		name = plain
+	}
+	name = strings.ToLower(name)
+	return slices.Contains(sensitiveNames, name) ||
+		slices.ContainsFunc(sensitiveParts, func(part string) bool { return strings.Contains(name, part) })
+}

@@ -1,0 +1,140 @@
+package telemetry
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"math/rand/v2"
+	"strings"
+
+	"go.opentelemetry.io/otel/propagation"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/gateway/gateway/internal/message"
+)
+
+// Sampling says which exchanges are traced.
+type Sampling struct {
+	Ratio      float64
+	ObeyClient bool
+}
+
+// Trace is one exchange's place in a trace. The zero Trace does nothing.
+type Trace struct {
+	tracer    *Tracer
+	context   trace.SpanContext // the server span's; if there is none, the one to pass on
+	continued bool              // the client's traceparent is valid
+	server    trace.Span        // nil unless sampled
+}
+
+// Begin continues the trace that the request names, or starts one.
+func (t *Trace) Begin(tracer *Tracer, sampling Sampling, fields message.Fields) {
+	t.tracer = tracer
+	ctx := context.Background()
+	if tracer.b3 != nil {
+		ctx = tracer.b3.Extract(ctx, &carrier{fields})
+	}
+	if _, found := fields.Lookup(traceparent); found && tracer.w3c {
+		withW3C := propagation.TraceContext{}.Extract(context.Background(), &carrier{fields})
+		if t.continued = trace.SpanContextFromContext(withW3C).IsValid(); t.continued {
+			ctx = withW3C
+		}
+	}
+	parent := trace.SpanContextFromContext(ctx)
+
+	// By lot, not by the trace's id, which a client could choose so as to be always sampled.
+	sampled := rand.Float64() < sampling.Ratio
+	if parent.IsValid() && sampling.ObeyClient {
+		sampled = parent.IsSampled()
+	}
+	switch {
+	case sampled:
+		_, t.server = tracer.spans.Start(ctx, "HTTP", trace.WithSpanKind(trace.SpanKindServer))
+		t.context = t.server.SpanContext()
+	case parent.IsValid():
+		t.context = parent.WithTraceFlags(parent.TraceFlags().WithSampled(false))
+	default: // The backend is told too, so that it does not record half a trace.
+		var ids trace.SpanContextConfig
+		for _, part := range [][]byte{ids.TraceID[:8], ids.TraceID[8:], ids.SpanID[:]} {
+			binary.BigEndian.PutUint64(part, max(1, rand.Uint64()))
+		}
+		t.context = trace.NewSpanContext(ids)
+	}
+}
+
+// Sampled reports whether the exchange has spans.
+func (t *Trace) Sampled() bool { return t.server != nil }
+
+// ID returns the trace's id, which is not valid if tracing is off.
+func (t *Trace) ID() trace.TraceID { return t.context.TraceID() }
+
+// AttemptSpan is the span of one attempt, or nil if the exchange is not sampled.
+type AttemptSpan trace.Span
+
+// BeginAttempt starts an attempt's span, and names it in the fields that the backend will get.
+func (t *Trace) BeginAttempt(fields *message.Fields, arena *message.Arena) (span AttemptSpan) {
+	passed := t.context
+	if t.Sampled() {
+		_, span = t.tracer.spans.Start(trace.ContextWithSpan(context.Background(), t.server), "HTTP", trace.WithSpanKind(trace.SpanKindClient))
+		passed = span.SpanContext()
+	}
+	fields.RemoveFunc(t.replaces)
+	if t.tracer.w3c {
+		*fields = append(*fields, message.Field{Spelling: traceparentSpelling, Value: appendTraceparent(arena, passed)})
+	}
+	if t.tracer.b3 != nil {
+		injected := carrier{*fields}
+		t.tracer.b3.Inject(trace.ContextWithSpanContext(context.Background(), passed), &injected)
+		*fields = injected.fields
+	}
+	return span
+}
+
+const traceparent = "traceparent"
+
+var traceparentSpelling = []byte(traceparent)
+
+func (t *Trace) replaces(field *message.Field) bool {
+	switch name := field.Spelling; {
+	case message.EqualFold(name, traceparent):
+		return t.tracer.w3c
+	case message.EqualFold(name, "tracestate"):
+		return t.tracer.w3c && !t.continued // it belongs to a trace that is not this one
+	default:
+		return t.tracer.b3 != nil && (message.EqualFold(name, "b3") || message.HasPrefixFold(name, "X-B3-"))
+	}
+}
+
+// appendTraceparent is the propagator's work without its allocations, as every request pays for it.
+func appendTraceparent(arena *message.Arena, span trace.SpanContext) []byte {
+	start, traceID, spanID := len(*arena), span.TraceID(), span.SpanID()
+	*arena = hex.AppendEncode(append(*arena, "00-"...), traceID[:])
+	*arena = hex.AppendEncode(append(*arena, '-'), spanID[:])
+	*arena = hex.AppendEncode(append(*arena, '-'), []byte{byte(span.TraceFlags())})
+	return arena.Since(start)
+}
+
+// carrier is fields as a propagation.TextMapCarrier.
+type carrier struct{ fields message.Fields }
+
+// Get joins repeats, so that two traceparents are one that is malformed.
+func (c *carrier) Get(name string) string {
+	var values []string
+	for _, field := range c.fields {
+		if message.EqualFold(field.Spelling, name) {
+			values = append(values, string(field.Value))
+		}
+	}
+	return strings.Join(values, ",")
+}
+
+func (c *carrier) Set(name, value string) {
+	c.fields = append(c.fields, message.NewField([]byte(name), []byte(value)))
+}
+
+func (c *carrier) Keys() (names []string) {
+	for _, field := range c.fields {
+		names = append(names, string(field.Spelling))
+	}
+	return names
+}
