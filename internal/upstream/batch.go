@@ -28,8 +28,6 @@ const (
 	batchPatience = 100 * time.Millisecond
 	// mostBatchBytes keeps the requests of a batch within one write.
 	mostBatchBytes = 32 << 10
-	// mostHeld is the largest body that a batch takes in.
-	mostHeld = 64 << 10
 )
 
 // batch is the requests that share one write. It lives in its leader's Attempt.
@@ -107,8 +105,11 @@ func (b *batch) lead(c *Connector) {
 	}
 	for i, member := range b.members {
 		member.batchSize, member.held.ready = len(b.members), i < report.trusted
+		if !member.held.ready {
+			member.held.release()
+		}
 	}
-	c.governor.landed(report, len(b.members))
+	c.governor.landed(report, len(b.members), clock.Now())
 }
 
 func (b *batch) disband() {
@@ -150,7 +151,9 @@ func (b *batch) fly(conn *socket.Conn) flight {
 	for _, member := range b.members {
 		deadline = min(deadline, start.Add(member.order.ResponseTimeout))
 	}
-	if _, err := conn.Write(socket.Parts{b.heads}, &b.stall); err != nil {
+	if _, err := conn.Write(socket.Parts{b.heads}, &b.stall); errors.Is(err, socket.ErrTimeout) {
+		return flight{trouble: stalled}
+	} else if err != nil {
 		return flight{trouble: wasStale}
 	}
 
@@ -170,7 +173,7 @@ func (b *batch) fly(conn *socket.Conn) flight {
 		}
 		last := i == len(b.members)-1
 		persistent = member.parser.Persistent && member.parser.Response.Version == message.HTTP11
-		if (last || !persistent) && len(conn.Buffered()) > 0 {
+		if (last || !persistent) && hasSurplus(conn) {
 			return flight{trouble: garbled}
 		}
 		if !last && !persistent {
@@ -181,80 +184,9 @@ func (b *batch) fly(conn *socket.Conn) flight {
 	return flight{trusted: len(b.members), reusable: persistent, took: end.Sub(start), queued: end.Sub(first)}
 }
 
-// collect reads the attempt's whole response. The leader calls it, while the attempt's own
-// goroutine sleeps.
-func (a *Attempt) collect(conn *socket.Conn, deadline clock.Instant) trouble {
-	a.parser.Reset(message.Get, a.order.HeadLimit)
-	for {
-		taken, done, failure := a.parser.Feed(conn.Buffered())
-		if conn.Consume(taken); failure != nil {
-			return garbled
-		} else if done {
-			break
-		}
-		if problem := await(conn, deadline); problem != "" {
-			return problem
-		}
-	}
-	response, framing := &a.parser.Response, a.parser.Framing
-	if response.Status < 200 || framing == http1.ByClose || framing == http1.ByLength && response.Length > mostHeld {
-		return unsuitable
-	}
-	if framing != http1.NoBody {
-		response.Body = &a.held
-	}
-	a.held.decoder.Reset(framing, response.Length, a.order.HeadLimit, message.BadResponse)
-	return a.held.fill(conn, deadline)
+// hasSurplus reports, without waiting, whether more has come. The last read may have filled its
+// buffer, and left the rest with the kernel.
+func hasSurplus(conn *socket.Conn) bool {
+	const longAgo clock.Instant = 0
+	return len(conn.Buffered()) > 0 || conn.Fill(longAgo) == nil
 }
-
-func await(conn *socket.Conn, deadline clock.Instant) trouble {
-	switch err := conn.Fill(deadline); {
-	case err == nil:
-		return ""
-	case errors.Is(err, socket.ErrTimeout):
-		return stalled
-	default:
-		return hungUp
-	}
-}
-
-// heldBody is a body that a batch has read in full.
-type heldBody struct {
-	ready   bool // the response is whole, and trusted
-	content []byte
-	decoder http1.BodyDecoder
-}
-
-func (h *heldBody) fill(conn *socket.Conn, deadline clock.Instant) trouble {
-	for !h.decoder.Ended() {
-		piece, taken, failure := h.decoder.Feed(conn.Buffered())
-		conn.Consume(taken)
-		switch {
-		case failure != nil:
-			return garbled
-		case len(h.content)+len(piece) > mostHeld:
-			return unsuitable
-		case len(piece) > 0:
-			if h.content == nil {
-				h.content = socket.GetBuffer(len(piece))
-			}
-			h.content = append(h.content, piece...)
-		case !h.decoder.Ended():
-			if problem := await(conn, deadline); problem != "" {
-				return problem
-			}
-		}
-	}
-	return ""
-}
-
-func (h *heldBody) release() {
-	socket.PutBuffer(h.content)
-	h.ready, h.content = false, nil
-}
-
-// Next implements message.Body.
-func (h *heldBody) Next(bool) ([]byte, bool, *message.Failure) { return h.content, true, nil }
-
-// Trailers implements message.Body.
-func (h *heldBody) Trailers() message.Fields { return h.decoder.Trailers }

@@ -20,8 +20,11 @@ const (
 
 	// Each good result takes 1 off the strain, and each bad one adds this much. So a backend that
 	// closes its connections every thousand requests goes on, and one that does every few does not.
-	slowStrain, dropStrain, mostStrain = 2, 4, 16
-	longestSlowRun                     = 8
+	// A slow batch adds 1 for each slowAnswer that it took, so that a few long waits count too.
+	dropStrain, mostSlowStrain, mostStrain = 4, 8, 16
+	longestSlowRun                         = 8
+	// Slow batches that land within sameHiccup count once: one pause of either machine delays them all.
+	sameHiccup = time.Millisecond
 )
 
 // governor decides whether pipelining to one backend is doing any good. It starts off, and comes on
@@ -35,6 +38,7 @@ type governor struct {
 	mu          sync.Mutex
 	slowRun     int // slow answers in a row, outside batches
 	strain      int
+	lastSlow    clock.Instant // when a slow batch last counted
 	pause       time.Duration
 	pausedUntil clock.Instant
 	warned      bool
@@ -52,30 +56,32 @@ func (g *governor) answeredAlone(took time.Duration) {
 	}
 }
 
-func (g *governor) landed(f flight, size int) {
+func (g *governor) landed(f flight, size int, now clock.Instant) {
 	g.batches.Add(1)
 	g.batched.Add(uint64(size))
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	switch {
-	case !g.on.Load(): // it was in the air when the pause began
+	case now < g.pausedUntil: // it was in the air when the pause began
 	case f.trouble == stalled, f.trouble == garbled, f.trouble == hungUp:
-		g.add(mostStrain, f.trouble)
+		g.add(mostStrain, f.trouble, now)
 	case f.trouble != "":
-		g.add(dropStrain, f.trouble)
-	case f.queued > slowAnswer, f.took > slowAnswer*time.Duration(size):
-		g.add(slowStrain, wasSlow)
+		g.add(dropStrain, f.trouble, now)
+	case f.queued > slowAnswer, f.took > 2*slowAnswer: // the first answer, or the rest, took too long
+		if now.Sub(g.lastSlow) > sameHiccup {
+			g.lastSlow = now
+			g.add(min(int(f.took/slowAnswer), mostSlowStrain), wasSlow, now)
+		}
 	default:
 		g.slowRun = 0
-		g.add(-1, "")
+		g.add(-1, "", now)
 	}
 }
 
-func (g *governor) add(strain int, cause trouble) {
+func (g *governor) add(strain int, cause trouble, now clock.Instant) {
 	if g.strain = max(0, g.strain+strain); g.strain < mostStrain {
 		return
 	}
-	now := clock.Now()
 	if now.Sub(g.pausedUntil) > forgiveAfter {
 		g.pause = 0
 	}

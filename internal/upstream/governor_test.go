@@ -1,0 +1,153 @@
+package upstream
+
+import (
+	"log/slog"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gateway/gateway/internal/clock"
+)
+
+const quick = time.Millisecond
+
+var goodFlight = flight{took: quick}
+
+// governed is a governor that is on, with a time of its own for landings.
+type governed struct {
+	governor
+	now    clock.Instant
+	logged strings.Builder
+}
+
+func newGoverned() *governed {
+	g := &governed{now: clock.Now()}
+	g.log = slog.New(slog.NewTextHandler(&g.logged, nil))
+	g.answeredAlone(quick)
+	return g
+}
+
+func (g *governed) land(f flight, times int) {
+	for range times {
+		g.now = g.now.Add(2 * sameHiccup)
+		g.landed(f, 8, g.now)
+	}
+}
+
+func (g *governed) want(t *testing.T, on bool, when string) {
+	t.Helper()
+	if g.on.Load() != on {
+		t.Fatalf("%s: on is %t", when, !on)
+	}
+}
+
+func TestOnlyAQuickAnswerTurnsPipeliningOn(t *testing.T) {
+	g := new(governed)
+	g.answeredAlone(slowAnswer + 1)
+	g.want(t, false, "after a slow answer")
+	g.answeredAlone(slowAnswer)
+	g.want(t, true, "after a quick answer")
+}
+
+func TestARunOfSlowAnswersTurnsItOffWithoutAPause(t *testing.T) {
+	g := newGoverned()
+	for range 2 {
+		g.answeredAlone(quick)
+		for range longestSlowRun - 1 {
+			g.answeredAlone(time.Second)
+		}
+	}
+	g.want(t, true, "after two short runs")
+	g.answeredAlone(time.Second)
+	g.want(t, false, "after a long run")
+	g.answeredAlone(quick)
+	g.want(t, true, "after a quick answer")
+}
+
+func TestHowMuchTroubleItTakesToBackOff(t *testing.T) {
+	for name, c := range map[string]struct {
+		flight flight
+		times  int
+		warns  bool
+	}{
+		"stalled":       {flight{trouble: stalled}, 1, true},
+		"garbled":       {flight{trouble: garbled}, 1, true},
+		"hung up":       {flight{trouble: hungUp}, 1, true},
+		"said close":    {flight{trouble: saidClose}, 4, true},
+		"stale":         {flight{trouble: wasStale}, 4, true},
+		"unsuitable":    {flight{trouble: unsuitable}, 4, false},
+		"slow queue":    {flight{took: 7 * quick, queued: 6 * quick}, 16, false},
+		"slow together": {flight{took: 20 * quick}, 4, false},
+		"very slow":     {flight{took: 90 * quick}, 2, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := newGoverned()
+			g.land(c.flight, c.times-1)
+			g.want(t, true, "one batch early")
+			g.land(c.flight, 1)
+			g.want(t, false, "after the last batch")
+			if log := g.logged.String(); (log != "") != c.warns || !strings.Contains(log, string(c.flight.trouble)) && c.warns {
+				t.Errorf("logged %q", log)
+			}
+		})
+	}
+}
+
+func TestOccasionalClosesAreForgiven(t *testing.T) {
+	g := newGoverned()
+	for range 100 {
+		g.land(flight{trouble: saidClose}, 1)
+		g.land(goodFlight, dropStrain)
+	}
+	g.want(t, true, "after a close in every fifth batch")
+}
+
+func TestAMinorityOfLongWaitsIsNotForgiven(t *testing.T) {
+	g := newGoverned()
+	for range 10 {
+		g.land(flight{took: 50 * quick}, 1)
+		g.land(goodFlight, 5)
+	}
+	g.want(t, false, "after a long wait in every sixth batch")
+}
+
+func TestOneHiccupCountsOnce(t *testing.T) {
+	g := newGoverned()
+	for range 100 {
+		g.landed(flight{took: 50 * quick, queued: 50 * quick}, 8, g.now)
+	}
+	g.want(t, true, "after many batches were late together")
+}
+
+func TestAQuickAnswerEndsOnlyAPauseThatIsOver(t *testing.T) {
+	g := newGoverned()
+	g.now = clock.After(time.Hour)
+	g.land(flight{trouble: stalled}, 1)
+	g.answeredAlone(quick)
+	g.want(t, false, "during the pause")
+	g.pausedUntil = clock.Now()
+	g.answeredAlone(quick)
+	g.want(t, true, "after the pause")
+}
+
+func TestPausesDoubleUntilForgivenAndWarnOnce(t *testing.T) {
+	g := newGoverned()
+	wantPause := func(seconds time.Duration) {
+		t.Helper()
+		g.land(flight{trouble: garbled}, 1)
+		start := g.now
+		g.land(flight{trouble: garbled}, 3) // these were already in the air
+		if got := g.pausedUntil.Sub(start); got != seconds*time.Second {
+			t.Errorf("paused for %v, want %ds", got, seconds)
+		}
+		g.now = g.pausedUntil
+	}
+	for _, seconds := range []time.Duration{1, 2, 4, 8, 16, 32, 60, 60} {
+		wantPause(seconds)
+	}
+	g.now = g.now.Add(forgiveAfter)
+	wantPause(1)
+	if lines := strings.Count(g.logged.String(), "\n"); lines != 1 || g.backOffs.Load() != 9 {
+		t.Errorf("%d lines for %d back-offs, want 1 for 9", lines, g.backOffs.Load())
+	}
+}
