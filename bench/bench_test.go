@@ -38,3 +38,15 @@ func TestARoundWithFailuresIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTheLatencyRatioIsOfPipeliningOnToOff(t *testing.T) {
+	w := workload{OnAndOff: true}
+	entrants := w.entrants(contenders)
+	if len(entrants) != 2 || entrants[0].unpipelined || !entrants[1].unpipelined {
+		t.Fatalf("the entrants are %+v", entrants)
+	}
+	text := report(w, []result{{entrants[0], []sample{{p99Millis: 3}}}, {entrants[1], []sample{{p99Millis: 2}}}})
+	if !strings.Contains(text, "on to off: 1.50") {
+		t.Errorf("want a ratio of 1.50 in:%s", text)
+	}
+}

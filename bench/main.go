@@ -25,6 +25,10 @@ type options struct {
 }
 
 func main() {
+	if len(os.Args) == 3 && os.Args[1] == slowBackendCommand {
+		fmt.Fprintln(os.Stderr, "bench:", serveSlowly(os.Args[2]))
+		os.Exit(1)
+	}
 	opts, err := parseFlags()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -105,6 +109,10 @@ func run(opts options) error {
 		fmt.Println(" ", version)
 	}
 	for _, w := range opts.workloads {
+		if len(w.entrants(opts.contenders)) == 0 {
+			fmt.Printf("\n%s: left out, as it measures only the gateway\n", w)
+			continue
+		}
 		results, err := rig.runRow(ctx, w)
 		if err != nil {
 			return fmt.Errorf("%s: %w", w, err)

@@ -28,7 +28,7 @@ func report(w workload, results []result) string {
 			fmt.Sprintf("(%.1f-%.1f)", cpu[0], cpu[len(cpu)-1]),
 			r.median(func(s sample) float64 { return s.userMicros }),
 			r.median(func(s sample) float64 { return s.cpuMicros - s.userMicros }),
-			r.median(func(s sample) float64 { return s.p99Millis }),
+			r.median(p99Millis),
 			r.median(func(s sample) float64 { return s.memoryMiB }),
 			1e6/r.median(cpuMicros),
 			ratio)
@@ -36,10 +36,16 @@ func report(w workload, results []result) string {
 	if havePeer {
 		fmt.Fprintf(&text, "ratio: requests per CPU-second, relative to the best peer (%s)\n", best.name)
 	}
+	if w.OnAndOff {
+		on, off := results[0].median(p99Millis), results[1].median(p99Millis)
+		fmt.Fprintf(&text, "p99 ratio, pipelining on to off: %.2f (%.3f ms to %.3f ms)\n", on/off, on, off)
+	}
 	return text.String()
 }
 
 func cpuMicros(s sample) float64 { return s.cpuMicros }
+
+func p99Millis(s sample) float64 { return s.p99Millis }
 
 func bestPeer(results []result) (best result, found bool) {
 	for _, r := range results {

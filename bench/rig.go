@@ -59,7 +59,7 @@ func (r *rig) chooseCores() error {
 }
 
 func (r *rig) findPrograms(ctx context.Context) error {
-	needed := []string{"taskset", "wrk", backend.program}
+	needed := []string{"taskset", "wrk", backend.program, slowBackend.program}
 	for _, c := range r.contenders {
 		needed = append(needed, c.program)
 	}
@@ -77,8 +77,11 @@ func (r *rig) findPrograms(ctx context.Context) error {
 }
 
 func (r *rig) findProgram(ctx context.Context, name string) (string, error) {
-	if name == gatewayName {
+	switch name {
+	case gatewayName:
 		return r.buildGateway(ctx)
+	case ownName:
+		return os.Executable()
 	}
 	// Debian keeps servers in sbin, which is not on an ordinary user's PATH.
 	for _, candidate := range []string{name, "/usr/sbin/" + name} {

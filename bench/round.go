@@ -35,7 +35,7 @@ func (r *rig) runRow(ctx context.Context, w workload) ([]result, error) {
 	if _, err := r.write("answer", w.answer()); err != nil {
 		return nil, err
 	}
-	origin, err := r.start(ctx, backend, r.loadCore, configValues{Workload: w})
+	origin, err := r.start(ctx, w.backend(), r.loadCore, configValues{Workload: w})
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +47,7 @@ func (r *rig) runRow(ctx context.Context, w workload) ([]result, error) {
 			proxy.stop()
 		}
 	}()
-	for _, c := range r.contenders {
+	for _, c := range w.entrants(r.contenders) {
 		proxy, err := r.start(ctx, c, r.proxyCore, configValues{Workload: w, Backend: origin.address})
 		if err != nil {
 			return nil, err

@@ -32,6 +32,9 @@ func (r *rig) start(ctx context.Context, c contender, core int, values configVal
 	if values.Listen, err = freeAddress(); err != nil {
 		return nil, err
 	}
+	if c.unpipelined {
+		values.Workload.Pipeline = 0
+	}
 	config, err := r.render(c.config, values)
 	if err != nil {
 		return nil, err
