@@ -132,17 +132,17 @@ func TestAQuickAnswerEndsOnlyAPauseThatIsOver(t *testing.T) {
 
 func TestPausesDoubleUntilForgivenAndWarnOnce(t *testing.T) {
 	g := newGoverned()
-	wantPause := func(seconds time.Duration) {
+	wantPause := func(seconds int) {
 		t.Helper()
 		g.land(flight{trouble: garbled}, 1)
 		start := g.now
 		g.land(flight{trouble: garbled}, 3) // these were already in the air
-		if got := g.pausedUntil.Sub(start); got != seconds*time.Second {
+		if got := g.pausedUntil.Sub(start); got != time.Duration(seconds)*time.Second {
 			t.Errorf("paused for %v, want %ds", got, seconds)
 		}
 		g.now = g.pausedUntil
 	}
-	for _, seconds := range []time.Duration{1, 2, 4, 8, 16, 32, 60, 60} {
+	for _, seconds := range []int{1, 2, 4, 8, 16, 32, 60, 60} {
 		wantPause(seconds)
 	}
 	g.now = g.now.Add(forgiveAfter)
