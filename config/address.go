@@ -96,7 +96,7 @@ func formatBackend(text string) (string, *fault) {
 	rest = strings.TrimSuffix(rest, "/")
 	switch scheme = strings.ToLower(scheme); {
 	case scheme == "https":
-		return "", bad("https:// needs TLS to backends, which is not supported").hint("use the backend's plain HTTP port")
+		return "", bad("TLS is set for the whole pool, not by https://").hint("write host:443, and add tls: {} to the pool")
 	case scheme != "http":
 		return "", bad("the scheme %s is not supported", quote(scheme)).hint("write host:port or http://host:port")
 	case strings.ContainsAny(rest, "/?#"):

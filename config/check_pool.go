@@ -8,6 +8,15 @@ func (p *Pool) check(l *loader) {
 	if p.Balance != Hash && !l.failed(&p.Balance) {
 		l.pointless("add balance: hash", option{"hash_by", &p.HashBy})
 	}
+	if p.Protocol == H2 && p.TLS == nil {
+		p.TLS = new(BackendTLS)
+	}
+	if p.Protocol == H2C && p.TLS != nil {
+		l.reject(&p.Protocol, bad("h2c is HTTP/2 without TLS, and the pool has tls").hint("use h2, or remove tls"))
+	}
+	if p.Pipeline > 1 && (p.Protocol == H2 || p.Protocol == H2C) {
+		l.reject(&p.Pipeline, bad("pipeline is for HTTP/1, and the protocol is %s", p.Protocol).hint("remove it: HTTP/2 shares connections by itself"))
+	}
 	if !l.given(&p.MaxRequests) {
 		l.pointless("add max_requests", option{"queue", &p.Queue})
 	}
@@ -20,7 +29,10 @@ func (h *HealthCheck) check(l *loader) {
 	if h.Type == "" && l.given(&h.Path) {
 		h.Type = CheckHTTP
 	}
-	if h.Type = cmp.Or(h.Type, CheckTCP); h.Type == CheckHTTP {
+	if h.Type = cmp.Or(h.Type, CheckTCP); h.Type != CheckGRPC {
+		l.pointless("add type: grpc", option{"service", &h.Service})
+	}
+	if h.Type == CheckHTTP {
 		h.Path = cmp.Or(h.Path, "/")
 		return
 	}

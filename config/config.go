@@ -44,7 +44,10 @@ func (c *Config) Valid() bool { return c != nil && c.valid }
 type Listener struct {
 	Name           string         `yaml:"name" format:"name" doc:"The name that routes and logs use. Default: the address."`
 	Address        string         `yaml:"address" default:":8080" short:"true" format:"listen" doc:"host:port to listen on; without a host, every interface."`
-	TrustedProxies []netip.Prefix `yaml:"trusted_proxies" doc:"Addresses or CIDRs whose X-Forwarded-* and Forwarded fields are believed."`
+	TrustedProxies []netip.Prefix `yaml:"trusted_proxies" doc:"Addresses or CIDRs whose X-Forwarded-*, Forwarded and Client-Cert fields are believed."`
+	ProxyProtocol  bool           `yaml:"proxy_protocol" doc:"Expect a PROXY header, v1 or v2, from trusted_proxies."`
+	TLS            *ListenerTLS   `yaml:"tls" doc:"Speak TLS."`
+	HTTP2          bool           `yaml:"http2" default:"true" doc:"Also speak HTTP/2: by ALPN with TLS, and otherwise by prior knowledge."`
 	AllowTrace     bool           `yaml:"allow_trace" default:"true" doc:"Serve TRACE; if false, it gets 405."`
 	Tolerant       bool           `yaml:"tolerant" doc:"Also accept HTTP/0.9, folded fields, loose spacing and leading zeros in the version."`
 }
@@ -66,6 +69,7 @@ type Limits struct {
 	Head        Size          `yaml:"head" default:"64KiB" min:"64B" max:"16MiB" doc:"The largest request head; 431 beyond. Also bounds response heads and trailers."`
 	HeadTimeout time.Duration `yaml:"head_timeout" default:"10s" min:"1ms" doc:"How long a request head may take to arrive; 408 beyond."`
 	IdleTimeout time.Duration `yaml:"idle_timeout" default:"75s" min:"1ms" doc:"How long a client connection stays open between requests."`
+	Streams     int           `yaml:"streams" default:"250" min:"1" max:"65535" doc:"The most requests at once on one HTTP/2 client connection."`
 	Connections int           `yaml:"connections" default:"100000" min:"1" doc:"The most client connections, over all listeners; 503 beyond."`
 }
 

@@ -23,6 +23,8 @@ var formats = map[string]func(string) (string, *fault){
 	"target":      formatTarget,
 	"url":         formatURL,
 	"collector":   formatCollector,
+	"needed_file": formatNeededFile,
+	"server_name": formatServerName,
 	"host":        formatHost,
 	"listen":      formatListen,
 	"location":    formatLocation,
@@ -67,6 +69,22 @@ func formatFile(text string) (string, *fault) {
 		return "", bad("%s has a control character", quote(text)).hint("put a path with backslashes in single quotes")
 	}
 	return text, nil
+}
+
+// formatNeededFile refuses "", since an empty variable must not turn a guard off.
+func formatNeededFile(text string) (string, *fault) {
+	if text == "" {
+		return "", bad("the value is empty").hint("give a file, or remove the key")
+	}
+	return formatFile(text)
+}
+
+func formatServerName(text string) (string, *fault) {
+	if strings.Contains(text, "*") {
+		return "", bad("%s is a wildcard", quote(text)).hint("give one name that the certificate covers")
+	}
+	host, f := formatHost(text)
+	return strings.Trim(host, "[]"), f
 }
 
 func formatVia(text string) (string, *fault) {

@@ -34,10 +34,10 @@ func equal[T any](t *testing.T, got, want T) {
 
 func TestDefaults(t *testing.T) {
 	equal(t, mustParse(t, small), &Config{
-		Listeners: []Listener{{Name: ":8080", Address: ":8080", AllowTrace: true}},
+		Listeners: []Listener{{Name: ":8080", Address: ":8080", HTTP2: true, AllowTrace: true}},
 		Admin:     Admin{"127.0.0.1:9901"},
 		Via:       "gateway",
-		Limits:    Limits{16 << 10, 64 << 10, 10 * time.Second, 75 * time.Second, 100_000},
+		Limits:    Limits{16 << 10, 64 << 10, 10 * time.Second, 75 * time.Second, 250, 100_000},
 		Shutdown:  Shutdown{Grace: 30 * time.Second},
 		Log:       Log{Level: LevelInfo, Format: FormatAuto},
 		Tracing:   Tracing{Protocol: OTLPHTTP, SampleRatio: 1, ObeyClientSampling: true, ServiceName: "gateway"},
@@ -45,7 +45,7 @@ func TestDefaults(t *testing.T) {
 		Routes:    []Route{{Name: "/", Path: "/", Pool: "app", ResponseTimeout: time.Minute, StallTimeout: 5 * time.Minute}},
 		Pools: []Pool{{
 			Name: "app", Backends: []Backend{{"127.0.0.1:9", 1}}, Balance: LeastRequest, ConnectTimeout: 2 * time.Second,
-			Pipeline: 1, HashBy: "client_ip", Queue: Queue{100, 500 * time.Millisecond}, Retries: Retries{Attempts: 2, Budget: 0.2},
+			Protocol: HTTP1, Pipeline: 1, HashBy: "client_ip", Queue: Queue{100, 500 * time.Millisecond}, Retries: Retries{Attempts: 2, Budget: 0.2},
 			Breaker: Breaker{5, []int{502, 503, 504}, 5 * time.Second, 0.5},
 		}},
 		valid: true,
@@ -74,8 +74,8 @@ pools:
   - {name: no, balance: Round_Robin, backends: ["http://App/", "[0::1]:080", {address: "a_b:1", weight: 0}]}
 `)
 	equal(t, cfg.Listeners, []Listener{
-		{Name: "127.0.0.1:0", Address: "127.0.0.1:0", AllowTrace: true, TrustedProxies: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("192.0.2.7/32")}},
-		{Name: "127.0.0.1:0#2", Address: "127.0.0.1:0", AllowTrace: true},
+		{Name: "127.0.0.1:0", Address: "127.0.0.1:0", HTTP2: true, AllowTrace: true, TrustedProxies: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8"), netip.MustParsePrefix("192.0.2.7/32")}},
+		{Name: "127.0.0.1:0#2", Address: "127.0.0.1:0", HTTP2: true, AllowTrace: true},
 	})
 	equal(t, cfg.Admin.Address, AdminOff)
 	equal(t, cfg.Consul.Address, "http://consul:8500")

@@ -9,6 +9,8 @@ type Pool struct {
 	Consul         *ConsulService `yaml:"consul" doc:"Take the backends from a Consul service."`
 	Balance        Balance        `yaml:"balance" default:"least_request" doc:"How a backend is chosen."`
 	ConnectTimeout time.Duration  `yaml:"connect_timeout" default:"2s" min:"1ms" doc:"How long connecting to a backend may take."`
+	Protocol       Protocol       `yaml:"protocol" default:"http1" doc:"What the backends speak: h2 is HTTP/2 with TLS, and h2c without."`
+	TLS            *BackendTLS    `yaml:"tls" doc:"Speak TLS to the backends; {} is enough. Default: on for h2, otherwise off."`
 	Pipeline       int            `yaml:"pipeline" default:"1" min:"1" max:"64" doc:"The most GETs in flight on one upstream connection; 1: no pipelining."`
 	HashBy         RequestKey     `yaml:"hash_by" default:"client_ip" format:"hash_key" doc:"What balance: hash goes by: client_ip, path, header:NAME or cookie:NAME."`
 	SlowStart      time.Duration  `yaml:"slow_start" doc:"How long a new or recovered backend takes to reach its full share. Default: no time."`
@@ -18,6 +20,18 @@ type Pool struct {
 	Breaker        Breaker        `yaml:"breaker" doc:"When a failing backend stops getting traffic."`
 	HealthCheck    *HealthCheck   `yaml:"health_check" doc:"Ask each backend regularly whether it is well. Default: none."`
 }
+
+// Protocol is a version of HTTP that backends speak.
+type Protocol string
+
+// The values of Protocol.
+const (
+	HTTP1 Protocol = "http1"
+	H2    Protocol = "h2"
+	H2C   Protocol = "h2c"
+)
+
+func (Protocol) keywords() []string { return words(HTTP1, H2, H2C) }
 
 // Queue bounds the wait for a place among a pool's MaxRequests.
 type Queue struct {
@@ -45,6 +59,7 @@ type HealthCheck struct {
 	Type     CheckType     `yaml:"type" doc:"The kind of check. Default: http if there is a path, otherwise tcp."`
 	Path     string        `yaml:"path" short:"true" format:"target" doc:"The path, and any query, to GET."`
 	Host     string        `yaml:"host" format:"authority" doc:"The Host to send. Default: the backend's address."`
+	Service  string        `yaml:"service" doc:"The service that a grpc check asks about. Default: the whole server."`
 	Port     int           `yaml:"port" min:"1" max:"65535" doc:"The port to check. Default: the backend's."`
 	Statuses []int         `yaml:"statuses" items:"1-" min:"200" max:"599" doc:"The statuses that pass. Default: 200 to 399."`
 	Interval time.Duration `yaml:"interval" default:"5s" min:"1ms" doc:"The time between checks, give or take a tenth."`
@@ -60,9 +75,10 @@ type CheckType string
 const (
 	CheckHTTP CheckType = "http"
 	CheckTCP  CheckType = "tcp"
+	CheckGRPC CheckType = "grpc"
 )
 
-func (CheckType) keywords() []string { return words(CheckHTTP, CheckTCP) }
+func (CheckType) keywords() []string { return words(CheckHTTP, CheckTCP, CheckGRPC) }
 
 // Backend is a fixed member of a pool.
 type Backend struct {

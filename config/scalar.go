@@ -68,7 +68,7 @@ func (l *loader) formatted(text, format string) (string, *fault) {
 		return formats[format](text)
 	}
 	text, f := formats[format](strings.TrimSpace(text))
-	if f != nil || format != "file" || text == "" || filepath.IsAbs(text) {
+	if f != nil || !strings.HasSuffix(format, "file") || text == "" || filepath.IsAbs(text) {
 		return text, f
 	}
 	path, err := filepath.Abs(filepath.Join(l.folder, text))

@@ -203,3 +203,32 @@ func TestAnOpenBackendIsProbedAndComesBack(t *testing.T) {
 	gw.WantLogged(`msg="breaker half-open"`, 2)
 	gw.WantLogged(`msg="breaker closed"`, 1)
 }
+
+func TestBackendThatDiesMidBodyOpensItsBreaker(t *testing.T) {
+	bad := tb.NewBackend(t, tb.RawThenClose(tb.Head("HTTP/1.1 200 OK", "Content-Length: 9")+"half"))
+	gw := startPool(t, "breaker: {open_for: 1h}", bad, tb.NewBackend(t, tb.Answer("good")))
+	for range 30 {
+		client := gw.Dial()
+		client.Send(tb.Request("GET", "/", ""))
+		if client.ReadHead().Get("Content-Length") == "9" {
+			client.WantAborted()
+		}
+		client.Close()
+	}
+	bad.WantRequests(5)
+}
+
+// Every backend fails every request: with 503 on a new connection, and a reset on a reused one.
+func TestStaleRetriesKeepToTheStormBound(t *testing.T) {
+	backends := backendsThat(t, 3, func(x *tb.Exchange) {
+		if x.Turn == 1 {
+			unavailable(x)
+		} else {
+			resets(x)
+		}
+	})
+	bodiesOf(startPool(t, "", backends...).Dial(), 1000)
+	if got := requestsAt(backends...); got > 1250 {
+		t.Errorf("the backends saw %d requests for 1000", got)
+	}
+}

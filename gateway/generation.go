@@ -6,9 +6,11 @@ import (
 	"strings"
 
 	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/exchange"
 	"github.com/gateway/gateway/internal/http1"
 	"github.com/gateway/gateway/internal/listener"
+	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/pool"
 )
 
@@ -18,11 +20,15 @@ type generation struct {
 	cfg       *config.Config
 	listeners []*listener.Listener // in the configuration's order
 	pools     map[string]*pool.Pool
+	tls       tlsFiles
 }
 
 // prepare does all that can fail, and changes nothing that is running.
 func (g *Gateway) prepare(cfg *config.Config, old *generation) (*generation, error) {
 	next := &generation{cfg: cfg}
+	if err := next.tls.load(cfg, old, g.log); err != nil {
+		return nil, err
+	}
 	for i := range cfg.Listeners {
 		l := old.listenerFor(&cfg.Listeners[i])
 		if l == nil {
@@ -68,7 +74,7 @@ func (g *Gateway) startPools(next, old *generation) {
 		settings := &next.cfg.Pools[i]
 		p := old.pools[settings.Name]
 		if p == nil || !reflect.DeepEqual(p.Settings, settings) {
-			p = pool.Start(settings, g.sources.of(settings), p, g.log)
+			p = pool.Start(settings, g.sources.of(settings), next.tls.pools[settings.Name], p, g.log)
 		}
 		next.pools[settings.Name] = p
 	}
@@ -87,12 +93,8 @@ func (g *Gateway) activate(next, old *generation) {
 	cfg := next.cfg
 	snapshot := exchange.NewSnapshot(cfg, next.pools, g.observer)
 	for i, l := range next.listeners {
-		limits, settings := cfg.Limits, &cfg.Listeners[i]
-		l.Configure(&listener.Settings{
-			Rules:       http1.Rules{TargetLimit: int(limits.Target), HeadLimit: int(limits.Head), Tolerant: settings.Tolerant},
-			HeadTimeout: limits.HeadTimeout, IdleTimeout: limits.IdleTimeout, MostConnections: limits.Connections,
-			Handler: snapshot.Handler(settings),
-		})
+		settings := &cfg.Listeners[i]
+		l.Configure(listenerSettings(&cfg.Limits, settings, next.tls.listeners[i], snapshot.Handler(settings)))
 		if !slices.Contains(old.listeners, l) {
 			l.Start()
 			g.log.Info("listening", "listener", settings.Name, "address", l.Address().String())
@@ -107,4 +109,19 @@ func (g *Gateway) activate(next, old *generation) {
 		}
 	}
 	old.closePools(next)
+}
+
+func listenerSettings(limits *config.Limits, from *config.Listener, secure *certs.Server, handler message.Handler) *listener.Settings {
+	settings := &listener.Settings{
+		Rules:       http1.Rules{TargetLimit: int(limits.Target), HeadLimit: int(limits.Head), Tolerant: from.Tolerant},
+		HeadTimeout: limits.HeadTimeout, IdleTimeout: limits.IdleTimeout,
+		MostConnections: limits.Connections, MostStreams: limits.Streams, HTTP2: from.HTTP2, Handler: handler,
+	}
+	if secure != nil {
+		settings.TLS, settings.DemandsCertificate = secure.Config, from.TLS.ClientCAFile != ""
+	}
+	if from.ProxyProtocol {
+		settings.ProxyFrom = from.TrustedProxies
+	}
+	return settings
 }

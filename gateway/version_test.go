@@ -24,13 +24,18 @@ func TestAHigherMinorVersionIsReadAsHTTP11(t *testing.T) {
 	client.Do(tb.Head("GET / HTTP/1.2")).WantFailure(400, "http_request_error") // it needs a Host too
 }
 
+func TestHTTP2PrefaceGives505WhereHTTP2IsOff(t *testing.T) {
+	t.Parallel()
+	client := tb.Start(t, `listeners: [{address: "127.0.0.1:0", http2: false}]`).Dial()
+	client.Do("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n").WantFailure(505, "http_request_error")
+}
+
 func TestAnotherMajorVersionGives505(t *testing.T) {
 	t.Parallel()
 	each(t, map[string]string{
-		"2.0":              tb.Head("GET / HTTP/2.0", "Host: a"),
-		"3":                tb.Head("GET / HTTP/3", "Host: a"),
-		"0.9, spelt out":   tb.Head("GET / HTTP/0.9", "Host: a"),
-		"HTTP/2's preface": "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n",
+		"2.0":            tb.Head("GET / HTTP/2.0", "Host: a"),
+		"3":              tb.Head("GET / HTTP/3", "Host: a"),
+		"0.9, spelt out": tb.Head("GET / HTTP/0.9", "Host: a"),
 	}, func(t *testing.T, request string) {
 		backend := tb.NewBackend(t, tb.Echo)
 		for _, g := range []*tb.Gateway{tb.Proxy(t, backend), tb.Start(t, tolerantListener, backend)} {

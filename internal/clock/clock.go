@@ -22,6 +22,14 @@ func Now() Instant { return Instant(time.Since(epoch)) }
 // After returns the instant that is d from now.
 func After(d time.Duration) Instant { return Now().Add(d) }
 
+// At converts a deadline as net.Conn's methods take it.
+func At(deadline time.Time) Instant {
+	if deadline.IsZero() {
+		return Never
+	}
+	return Instant(deadline.Sub(epoch))
+}
+
 // Add returns the instant d later, or Never if that overflows.
 func (i Instant) Add(d time.Duration) Instant {
 	sum := i + Instant(d)

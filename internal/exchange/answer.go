@@ -71,6 +71,10 @@ func (x *exchange) answerFailure(failure *message.Failure) {
 	case http.StatusServiceUnavailable:
 		response.Fields.Add(message.RetryAfter, x.text(strconv.Itoa(max(1, int(math.Ceil(x.retryAfter.Seconds()))))))
 	}
+	if x.request.Fields.IsGRPC() {
+		x.answerGRPC(response, failure)
+		return
+	}
 	response.Fields.Add(message.Vary, x.text("Accept"))
 	mediaType, content := describeFailure(failure, x.request.Fields)
 	_ = x.answer(response, mediaType, content) // if this fails too, the first failure is the one to record

@@ -31,6 +31,10 @@ func (x *exchange) bindings() bindings {
 	return bound
 }
 
+func (x *exchange) needsOwnConnection() bool {
+	return x.bound || authenticatesConnection(x.outbound.Fields, message.Authorization)
+}
+
 // bind returns the client's own connector to x.backend.
 func (x *exchange) bind() *upstream.Connector {
 	all, name := x.bindings(), x.pool.Settings.Name

@@ -36,6 +36,7 @@ type facts struct {
 	inPool       bool          // it holds one of the pool's max_requests
 	bound        bool          // the client has its own connection to the pool
 	backend      *pool.Backend // of the latest attempt
+	attempt      attempt       // the latest
 	ticket, next pool.Ticket   // for the latest attempt, and for one that is planned
 	attempts     int
 	retries      int // the attempts that count against retries.attempts
@@ -58,7 +59,7 @@ type memory struct {
 	upload                  upload
 	download                download
 	picker                  pool.Picker
-	attempt                 upstream.Attempt
+	http1                   upstream.Attempt
 	own                     message.Response
 	ownContent              message.Content
 }

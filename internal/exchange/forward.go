@@ -1,8 +1,11 @@
 package exchange
 
 import (
+	"cmp"
 	"slices"
+	"time"
 
+	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/health"
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/pool"
@@ -69,6 +72,24 @@ func (x *exchange) planAttempt(elsewhere bool) (found bool) {
 	return found
 }
 
+// attempt is one request to one backend, in either protocol.
+type attempt interface {
+	Send(*upstream.Connector, upstream.Order) *message.Failure
+	Receive() (*message.Response, *message.Failure)
+	Waited() time.Duration
+	Uploading() bool
+	Close()
+}
+
+// newAttempt uses HTTP/1.1, whatever the pool's protocol, for what takes a whole connection.
+func (x *exchange) newAttempt() attempt {
+	if x.pool.Settings.Protocol == config.HTTP1 || x.request.Method == message.Connect ||
+		x.outbound.Fields.Has(message.Upgrade) || x.needsOwnConnection() {
+		return &x.http1
+	}
+	return new(upstream.Stream)
+}
+
 // try makes the attempt that was planned, and relays its response.
 func (x *exchange) try() *message.Failure {
 	x.ticket, x.next = x.next, pool.Ticket{}
@@ -76,6 +97,7 @@ func (x *exchange) try() *message.Failure {
 	x.attempts++
 	x.backend.Load.Begin()
 	defer x.backend.Load.End()
+	x.attempt = x.newAttempt()
 	defer x.attempt.Close()
 
 	span := x.beginAttempt()
@@ -90,18 +112,21 @@ func (x *exchange) try() *message.Failure {
 		return x.tunnel(response)
 	case slices.Contains(x.pool.Settings.Retries.Statuses, response.Status):
 		if failure := (&message.Failure{Kind: message.RetryStatus, Sent: true}); x.planRetry(failure) {
+			x.judgeBody(nil)
 			skipBuffered(response.Body)
 			return failure
 		}
 	}
-	if response.Status == 401 && authenticatesConnection(response.Fields, message.WWWAuthenticate) {
-		x.attempt.HandOver(x.bind())
+	if response.Status == 401 && response.Version != message.HTTP2 && authenticatesConnection(response.Fields, message.WWWAuthenticate) {
+		x.http1.HandOver(x.bind())
 	}
 	x.prepareResponse(response)
 	if response.Status == 101 {
 		return x.tunnel(response)
 	}
-	return x.respond(response)
+	failure = cmp.Or(x.respond(response), x.download.failure)
+	x.judgeBody(failure)
+	return failure
 }
 
 // ask sends the request, passes on interim responses, and returns the head that ends them.
@@ -110,7 +135,7 @@ func (x *exchange) ask() (*message.Response, *message.Failure) {
 	if x.attempts > 1 {
 		depth = 1
 	}
-	if x.bound || authenticatesConnection(x.outbound.Fields, message.Authorization) {
+	if x.needsOwnConnection() {
 		connector, depth = x.bind(), 1
 	}
 	if failure := x.attempt.Send(connector, upstream.Order{
@@ -156,8 +181,20 @@ func (x *exchange) judge(response *message.Response, failure *message.Failure) {
 	default:
 		outcome = health.Failed
 	}
-	x.ticket.Record(outcome)
+	// A probe cannot wait for the end of a body, which may never come.
+	if outcome != health.Succeeded || response.Body == nil || x.ticket.IsProbe() {
+		x.ticket.Record(outcome)
+	}
 	x.ticket.Measure(x.waited, outcome != health.Succeeded || response.Status >= 500)
+}
+
+// judgeBody records the outcome that judge left open. A stall does not count: streams fall silent.
+func (x *exchange) judgeBody(failure *message.Failure) {
+	if failure != nil && (failure.Kind == message.ConnectionTerminated || failure.Kind == message.BadResponse) {
+		x.ticket.Record(health.Failed)
+	} else {
+		x.ticket.Record(health.Succeeded)
+	}
 }
 
 // skipBuffered takes what has arrived of an unwanted body. If that is all, its connection is kept.

@@ -7,7 +7,15 @@ import (
 	"github.com/gateway/gateway/internal/message"
 )
 
-var httpScheme = []byte("http")
+var httpScheme, httpsScheme = []byte("http"), []byte("https")
+
+// ownScheme returns the scheme of the connection that the request came on.
+func (x *exchange) ownScheme() []byte {
+	if x.client.Origin().Secure {
+		return httpsScheme
+	}
+	return httpScheme
+}
 
 // addForwarding tells the backend about the client. By now, fields has forwarding fields only if
 // they came from a trusted proxy.
@@ -16,7 +24,7 @@ func (x *exchange) addForwarding(fields *message.Fields) {
 	x.arena = x.client.Origin().Peer.Addr().AppendTo(x.arena)
 	chain.done()
 	if !fields.Has(message.XForwardedProto) {
-		fields.Add(message.XForwardedProto, httpScheme)
+		fields.Add(message.XForwardedProto, x.ownScheme())
 	}
 	if !fields.Has(message.XForwardedHost) && len(x.request.Host) > 0 {
 		fields.Add(message.XForwardedHost, x.request.Host)
@@ -24,6 +32,10 @@ func (x *exchange) addForwarding(fields *message.Fields) {
 	if len(x.route.prefix) > 0 {
 		fields.Remove(message.XForwardedPrefix)
 		fields.Add(message.XForwardedPrefix, x.wholePrefix())
+	}
+	// A trusted proxy's copy is the client's certificate; ours would only be that proxy's.
+	if certificate := x.client.Origin().Certificate; certificate != nil && !fields.Has(message.ClientCert) {
+		fields.Add(message.ClientCert, certificate)
 	}
 	if fields.Has(message.Forwarded) {
 		x.extendForwarded(fields)
@@ -54,7 +66,7 @@ func (x *exchange) extendForwarded(fields *message.Fields) {
 	} else if len(host) > 0 {
 		x.arena = append(append(append(x.arena, `;host="`...), host...), '"')
 	}
-	x.arena = append(append(x.arena, ";proto="...), httpScheme...)
+	x.arena = append(append(x.arena, ";proto="...), x.ownScheme()...)
 	forwarded.done()
 }
 
@@ -62,13 +74,15 @@ func (x *exchange) extendForwarded(fields *message.Fields) {
 func (x *exchange) scheme() string {
 	if x.trusted {
 		for first := range x.request.Fields.Elements(message.XForwardedProto) {
-			if message.EqualFold(first, "https") {
-				return "https"
+			for _, scheme := range [...]string{"http", "https"} {
+				if message.EqualFold(first, scheme) {
+					return scheme
+				}
 			}
 			break
 		}
 	}
-	return string(httpScheme)
+	return string(x.ownScheme())
 }
 
 // clientAddress returns the nearest address, from the peer back through X-Forwarded-For, that is

@@ -27,12 +27,14 @@ func (x *exchange) endAttempt(span telemetry.AttemptSpan, response *message.Resp
 	if span == nil {
 		return
 	}
-	attempt := telemetry.Attempt{
+	made := telemetry.Attempt{
 		Request: &x.outbound, Response: response, Failure: failure, Number: x.attempts,
-		Route: x.route.Name, Pool: x.pool.Settings.Name, Backend: x.backend.Address, Scheme: "http",
+		Route: x.route.Name, Pool: x.pool.Settings.Name, Backend: x.backend.Address, Scheme: x.backend.Connector.Scheme(),
 	}
-	attempt.Batch, attempt.Resent = x.attempt.Pipelined()
-	attempt.End(span)
+	if x.attempt == &x.http1 {
+		made.Batch, made.Resent = x.http1.Pipelined()
+	}
+	made.End(span)
 }
 
 // finish is the one exit.

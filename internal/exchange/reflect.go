@@ -11,6 +11,9 @@ import (
 func (x *exchange) reflection() []byte {
 	request, relayed := x.request, x.cameThroughAHop()
 	text := slices.Concat([]byte(request.Method), []byte(" "), request.Received, []byte(" HTTP/"+request.Version.String()+http1.CRLF))
+	if !request.Fields.Has(message.Host) && request.Version == message.HTTP2 {
+		text = slices.Concat(text, []byte("Host: "), request.Host, []byte(http1.CRLF))
+	}
 	for _, field := range request.Fields {
 		if isCredential(field.Name) {
 			continue

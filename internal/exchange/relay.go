@@ -32,8 +32,8 @@ func (x *exchange) prepareResponse(response *message.Response) {
 		fields.RemoveFunc(x.route.responseEdits.removes)
 	}
 
+	x.download = download{Body: response.Body, exchange: x, endsInStatus: x.request.Version == message.HTTP2 && fields.IsGRPC()}
 	if response.Body != nil {
-		x.download = download{Body: response.Body, exchange: x}
 		response.Body = &x.download
 	}
 }
@@ -90,16 +90,26 @@ func hasSegments(path, prefix []byte) bool {
 type download struct {
 	message.Body
 	exchange *exchange
+	// A gRPC response that breaks off ends in trailers that say why, and failure records that.
+	endsInStatus bool
+	failure      *message.Failure
 }
 
 // Next implements message.Body.
 func (d *download) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {
 	piece, last, failure = d.Body.Next(wait)
+	if failure != nil && d.endsInStatus && d.exchange.client.Answered() {
+		d.failure = failure
+		return nil, true, nil
+	}
 	d.exchange.sent += int64(len(piece))
 	return piece, last, failure
 }
 
 // Trailers implements message.Body.
 func (d *download) Trailers() message.Fields {
+	if d.failure != nil {
+		return grpcStatus(d.failure)
+	}
 	return filterTrailers(d.Body.Trailers(), d.exchange.responseHop, &d.exchange.route.responseEdits)
 }

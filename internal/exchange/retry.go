@@ -10,11 +10,8 @@ func (x *exchange) planRetry(failure *message.Failure) bool {
 	if !x.safeToRepeat(failure) {
 		return false
 	}
-	if failure.Stale { // nobody's fault, and it cannot recur: later attempts use new connections
-		x.metStale = true
-		return x.planAttempt(false)
-	}
-	if x.retries == x.pool.Settings.Retries.Attempts || !x.planAttempt(wouldRecur(failure)) {
+	// A stale connection uses up no attempt. It cannot recur: later attempts use new connections.
+	if !failure.Stale && x.retries == x.pool.Settings.Retries.Attempts || !x.planAttempt(wouldRecur(failure)) {
 		return false
 	}
 	if !x.isFreeRetry(failure) && !x.pool.SpendRetry() {
@@ -23,7 +20,11 @@ func (x *exchange) planRetry(failure *message.Failure) bool {
 		x.trace.Note("retry budget spent")
 		return false
 	}
-	x.retries++
+	if failure.Stale {
+		x.metStale = true
+	} else {
+		x.retries++
+	}
 	return true
 }
 
@@ -54,7 +55,8 @@ func wouldRecur(failure *message.Failure) bool {
 
 // isFreeRetry reports whether a retry is outside the budget, as it cannot feed a storm.
 func (x *exchange) isFreeRetry(failure *message.Failure) bool {
-	// Only the attempts that began before a backend's first failure are calm: those it died with.
+	// Only the attempts that began before a backend's first failure are calm: those it died
+	// with, and those that met a stale connection to a backend that is well.
 	diedWithIt := x.ticket.Calm && x.retries == 0 && failure.Kind == message.ConnectionTerminated
 	return !failure.Sent || diedWithIt
 }

@@ -58,7 +58,7 @@ func (x *exchange) checkSwitch(response *message.Response) *message.Failure {
 
 // tunnel sends the response that opens a tunnel, and carries bytes until both directions have ended.
 func (x *exchange) tunnel(response *message.Response) *message.Failure {
-	backend, failure := x.attempt.Tunnel()
+	backend, failure := x.http1.Tunnel()
 	if failure != nil {
 		return failure
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/gateway/gateway/internal/message"
 )
 
-// mostFields bounds a head's field lines, which cost more memory than their text.
-const mostFields = 2000
+// MostFields bounds a head's field lines, which cost more memory than their text.
+const MostFields = 2000
 
 // lineReader splits a bounded section into lines.
 type lineReader struct {
@@ -78,7 +78,7 @@ func addField(fields *message.Fields, arena *message.Arena, line []byte) fault {
 		return "a field line is not a name followed directly by a colon"
 	case !isFieldText(line[colon:]):
 		return badFieldValue
-	case len(*fields) == mostFields:
+	case len(*fields) == MostFields:
 		return tooManyFields
 	}
 	line = arena.Copy(message.TrimBlanks(line))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"net/http"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -14,20 +15,22 @@ import (
 	"github.com/gateway/gateway/internal/socket"
 )
 
-// conn is a client's HTTP/1 connection. Between requests it holds no buffer, no exchange and,
+// conn is a client's connection. Between requests it holds no buffer, no exchange and,
 // after a while, no goroutine.
 type conn struct {
 	listener *Listener
 	socket   *socket.Conn
 	origin   message.Origin
-	// turnedAway is set if the connection is beyond limits.connections.
-	turnedAway bool
-	counter    *atomic.Int64 // of the census
-	idleEnd    clock.Instant // when the present wait for a request times out
+	// refusal is set if the connection gets one answer, whatever it asks.
+	refusal *message.Failure
+	served  bool          // it has had a request
+	counter *atomic.Int64 // of the census
+	idleEnd clock.Instant // when the present wait for a request times out
 
 	mu      sync.Mutex
 	idle    bool
-	retired bool // to be closed as soon as it is idle
+	http2   *http.Server // if it speaks that
+	retired bool         // to be closed as soon as it is idle
 }
 
 // ending is what becomes of a connection after an exchange.
@@ -81,13 +84,14 @@ func (c *conn) close(end ending) {
 	case closeGently:
 		c.linger()
 	case keepOpen, closeNow:
+		c.socket.EndTLS()
 	}
 	c.socket.Close()
 }
 
 func (c *conn) settings() *Settings {
 	settings := c.listener.settings.Load()
-	if c.turnedAway {
+	if c.refusal != nil {
 		brief := *settings
 		brief.IdleTimeout, brief.HeadTimeout = turnAwayWait, turnAwayWait
 		return &brief
@@ -134,16 +138,26 @@ func (c *conn) serveRequest() (end ending) {
 		}
 	}()
 	settings := c.settings()
+	if c.knowsHTTP2(settings) {
+		c.serveHTTP2(settings)
+		return reset
+	}
+	c.served = true
 	x := newExchange(c, settings.Rules)
 	end = closeNow
 	if arrived, refusal := c.readHead(x, settings); arrived {
-		if c.turnedAway {
-			refusal = message.Fail(message.Overloaded, "it has as many connections as it allows")
-		}
-		end = x.run(settings.Handler, refusal)
+		end = x.run(settings.Handler, cmp.Or(c.refusal, refusal, c.checkSecurity(settings)))
 	}
 	x.recycle()
 	return end
+}
+
+// checkSecurity refuses a connection from before a reload that made its listener stricter.
+func (c *conn) checkSecurity(settings *Settings) *message.Failure {
+	if settings.TLS != nil && !c.origin.Secure || settings.DemandsCertificate && c.origin.Certificate == nil {
+		return message.Fail(message.Misdirected, "")
+	}
+	return nil
 }
 
 // readHead reports whether something arrived that is owed an answer.
@@ -178,7 +192,7 @@ func (c *conn) readHead(x *exchange, settings *Settings) (arrived bool, refusal 
 // connection, and could destroy the answer before the client has read it (RFC 9112, 9.6).
 func (c *conn) linger() {
 	longest, longestSilence := 30*time.Second, 2*time.Second
-	if c.turnedAway || c.listener.draining.Load() {
+	if c.refusal != nil || c.listener.draining.Load() {
 		longest, longestSilence = turnAwayWait, idleGrace
 	}
 	c.socket.CloseWrite()

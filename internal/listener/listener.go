@@ -4,6 +4,7 @@ package listener
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -23,12 +24,20 @@ type Settings struct {
 	HeadTimeout     time.Duration
 	IdleTimeout     time.Duration
 	MostConnections int // over all listeners
-	Handler         message.Handler
+	MostStreams     int // on one HTTP/2 connection
+	HTTP2           bool
+	// TLS returns the settings for a handshake. It is nil on a cleartext listener.
+	TLS                func() *tls.Config
+	DemandsCertificate bool
+	// ProxyFrom has the peers whose connections start with a PROXY header.
+	ProxyFrom []netip.Prefix
+	Handler   message.Handler
 }
 
 // Listener serves one address.
 type Listener struct {
 	socket   *socket.Listener
+	tls      *tls.Config // outlives reloads and renewals, and with it the keys of session tickets
 	census   *Census
 	log      *slog.Logger
 	settings atomic.Pointer[Settings]
@@ -52,8 +61,16 @@ func Listen(address string, census *Census, log *slog.Logger) (*Listener, error)
 		return nil, err
 	}
 	l := &Listener{socket: bound, census: census, log: log, conns: map[*conn]struct{}{}}
+	l.tls = &tls.Config{GetConfigForClient: l.currentTLS}
 	l.running, l.cutOff = context.WithCancel(context.Background())
 	return l, nil
+}
+
+func (l *Listener) currentTLS(*tls.ClientHelloInfo) (*tls.Config, error) {
+	if current := l.settings.Load().TLS; current != nil {
+		return current(), nil
+	}
+	return nil, errors.New("the listener no longer has TLS")
 }
 
 // Address returns the address that is bound.
@@ -93,12 +110,15 @@ func (l *Listener) serve(accepted *socket.Conn, peer netip.AddrPort) {
 		accepted.Close()
 		return
 	}
-	c := &conn{listener: l, socket: accepted, origin: message.Origin{Peer: peer}, counter: counter, turnedAway: !served}
+	c := &conn{listener: l, socket: accepted, origin: message.Origin{Peer: peer}, counter: counter}
+	if !served {
+		c.refusal = message.Fail(message.Overloaded, "it has as many connections as it allows")
+	}
 	l.mu.Lock()
 	l.conns[c] = struct{}{}
 	l.mu.Unlock()
 	l.serving.Add(1)
-	go c.serve()
+	go c.start()
 }
 
 func (l *Listener) forget(c *conn) {
@@ -125,6 +145,7 @@ func (l *Listener) StopAccepting() {
 // ends are cut off; it returns how many.
 func (l *Listener) Drain(ctx context.Context) (cut int) {
 	l.StopAccepting()
+	l.each((*conn).goAway)
 	ended := make(chan struct{})
 	go func() {
 		l.serving.Wait()
@@ -136,6 +157,8 @@ func (l *Listener) Drain(ctx context.Context) (cut int) {
 			return 0
 		case <-grace:
 			l.each((*conn).retire)
+			l.each((*conn).goAway) // again, for those that were only just opening
+			grace = time.After(idleGrace)
 		case <-ctx.Done():
 			cut = l.each(func(c *conn) { c.socket.Reset() })
 			l.cutOff()

@@ -37,8 +37,12 @@ type Client interface {
 
 // Origin describes a client's connection.
 type Origin struct {
-	// Peer is the address at the other end.
+	// Peer is the address at the other end, or the one that a PROXY header gave.
 	Peer netip.AddrPort
+	// Secure is whether the connection has TLS. Certificate is the client's verified one, as
+	// Client-Cert has it (RFC 9440), or nil.
+	Secure      bool
+	Certificate []byte
 	// Bound holds whatever belongs to this connection alone. The listener closes it at the end.
 	Bound io.Closer
 }

@@ -25,6 +25,7 @@ const (
 	UnknownExpectation
 	ClientGone
 	TunnelIdle
+	Misdirected
 	NoRoute
 	MethodNotAllowed
 
@@ -37,6 +38,9 @@ const (
 	NameNotResolved
 	ConnectionRefused
 	Unreachable
+	BadCertificate
+	TLSFailed
+	NotHTTP2
 	ConnectTimeout
 	ConnectionTerminated
 	BadResponse
@@ -64,10 +68,11 @@ var kinds = [...]struct {
 	BodyTooLarge:       {"body_too_large", ClientSide, 413, requestError, "The request body is too large."},
 	RequestTimeout:     {"request_timeout", ClientSide, 408, requestError, "The request took too long to arrive."},
 	UnknownCoding:      {"unknown_coding", ClientSide, 501, requestError, "The only transfer coding supported is chunked."},
-	UnknownVersion:     {"unknown_version", ClientSide, 505, requestError, "This gateway speaks HTTP/1.1 and HTTP/1.0."},
+	UnknownVersion:     {"unknown_version", ClientSide, 505, requestError, "This gateway speaks HTTP/1.1 and HTTP/1.0, and HTTP/2 in its binary form."},
 	UnknownExpectation: {"unknown_expectation", ClientSide, 417, requestError, "The only expectation supported is 100-continue."},
 	ClientGone:         {"client_gone", ClientSide, StatusClientGone, requestError, "The client went away."},
 	TunnelIdle:         {"tunnel_idle", ClientSide, 408, requestError, "The tunnel was silent for too long."},
+	Misdirected:        {"misdirected", ClientSide, 421, requestError, "This connection no longer meets the listener's TLS settings. Open a new one."},
 	NoRoute:            {"no_route", ClientSide, 404, "destination_not_found", "No route matches this request."},
 	MethodNotAllowed:   {"method_not_allowed", ClientSide, 405, "destination_not_found", "This method is not allowed here."},
 
@@ -80,6 +85,9 @@ var kinds = [...]struct {
 	NameNotResolved:      {"name_not_resolved", BackendSide, 502, "dns_error", "The backend's name could not be resolved."},
 	ConnectionRefused:    {"connection_refused", BackendSide, 502, "connection_refused", "The backend refused the connection."},
 	Unreachable:          {"unreachable", BackendSide, 502, "destination_ip_unroutable", "The backend cannot be reached."},
+	BadCertificate:       {"bad_certificate", BackendSide, 502, "tls_certificate_error", "The backend's certificate could not be verified."},
+	TLSFailed:            {"tls_failed", BackendSide, 502, "tls_protocol_error", "The TLS handshake with the backend failed."},
+	NotHTTP2:             {"not_http2", BackendSide, 502, "http_protocol_error", "The backend did not open an HTTP/2 connection."},
 	ConnectTimeout:       {"connect_timeout", BackendSide, 504, "connection_timeout", "Connecting to the backend took too long."},
 	ConnectionTerminated: {"connection_terminated", BackendSide, 502, "connection_terminated", "The backend closed the connection before it had answered."},
 	BadResponse:          {"bad_response", BackendSide, 502, "http_protocol_error", "The backend's response is malformed."},

@@ -39,6 +39,8 @@ const (
 	XForwardedPrefix
 	XForwardedProto
 	XRealIP
+	ClientCert
+	ClientCertChain
 	// XForwardedOther is any other X-Forwarded-* field.
 	XForwardedOther
 	// Disguised is a forwarding field spelt with "_", which CGI-style backends take for the real one.
@@ -78,6 +80,8 @@ var spellings = [XForwardedOther][]byte{
 	XForwardedHost:     []byte("X-Forwarded-Host"),
 	XForwardedPrefix:   []byte("X-Forwarded-Prefix"),
 	XForwardedProto:    []byte("X-Forwarded-Proto"),
+	ClientCert:         []byte("Client-Cert"),
+	ClientCertChain:    []byte("Client-Cert-Chain"),
 	XRealIP:            []byte("X-Real-IP"),
 }
 
@@ -103,7 +107,8 @@ func NameOf(spelling []byte) Name {
 	switch prefix := spelling[:min(len(spelling), len(family))]; {
 	case EqualFold(prefix, family):
 		return XForwardedOther
-	case Resembles(prefix, family), Resembles(spelling, spellings[XRealIP]):
+	case Resembles(prefix, family), Resembles(spelling, spellings[XRealIP]),
+		Resembles(spelling, spellings[ClientCert]), Resembles(spelling, spellings[ClientCertChain]):
 		return Disguised
 	default:
 		return Other

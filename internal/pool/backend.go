@@ -12,6 +12,7 @@ import (
 	"github.com/gateway/gateway/balancer"
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/health"
+	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/upstream"
 )
 
@@ -25,6 +26,7 @@ type Backend struct {
 	Connector *upstream.Connector
 	Load      balancer.Load
 
+	tls      *certs.Client
 	log      *slog.Logger
 	settings atomic.Pointer[config.Pool]
 	breaker  atomic.Pointer[health.Breaker]
@@ -46,9 +48,9 @@ type checkup struct {
 	cause     error
 }
 
-func newBackend(address string, log *slog.Logger) *Backend {
-	b := &Backend{Address: address, log: log.With("backend", address), stopChecks: func() {}, checked: make(chan struct{})}
-	b.Connector = upstream.NewConnector(address, b.log)
+func newBackend(address string, secure *certs.Client, log *slog.Logger) *Backend {
+	b := &Backend{Address: address, tls: secure, log: log.With("backend", address), stopChecks: func() {}, checked: make(chan struct{})}
+	b.Connector = upstream.NewConnector(address, secure, b.log)
 	b.markChecked = sync.OnceFunc(func() { close(b.checked) })
 	b.checkup.Store(&checkup{condition: health.Unchecked})
 	return b
@@ -63,7 +65,7 @@ func (b *Backend) configure(settings *config.Pool) {
 		}))
 	}
 	if old == nil || !reflect.DeepEqual(old.HealthCheck, settings.HealthCheck) {
-		b.restartChecks(settings.HealthCheck)
+		b.restartChecks(settings)
 	}
 }
 
@@ -81,7 +83,8 @@ func (b *Backend) breakerChanged(state health.BreakerState) {
 
 func (b *Backend) startSlowly() { b.Load.StartSlowly(b.settings.Load().SlowStart) }
 
-func (b *Backend) restartChecks(settings *config.HealthCheck) {
+func (b *Backend) restartChecks(pool *config.Pool) {
+	settings := pool.HealthCheck
 	b.stopChecks()
 	b.checking.Wait()
 	if settings == nil {
@@ -90,7 +93,7 @@ func (b *Backend) restartChecks(settings *config.HealthCheck) {
 		return
 	}
 	monitor := health.Monitor{
-		Check: newCheck(settings, b.Address), Interval: settings.Interval, Timeout: settings.Timeout,
+		Check: newCheck(pool, b.Address, b.tls), Interval: settings.Interval, Timeout: settings.Timeout,
 		Fall: settings.Fall, Rise: settings.Rise,
 	}
 	var ctx context.Context

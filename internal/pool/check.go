@@ -2,6 +2,7 @@ package pool
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
@@ -9,52 +10,98 @@ import (
 	"slices"
 	"strconv"
 
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+	grpchealth "google.golang.org/grpc/health/grpc_health_v1"
+
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/health"
+	"github.com/gateway/gateway/internal/certs"
 )
 
-// newCheck returns the check of one backend. Each run makes a new connection, so that a backend
-// that has stopped accepting cannot pass on an old one.
-func newCheck(settings *config.HealthCheck, address string) health.Check {
-	if settings.Port != 0 {
+const checkAgent = "gateway-health-check"
+
+// checker checks one backend, the way that its traffic goes. Each check makes a new connection, so
+// that a backend that has stopped accepting cannot pass on an old one.
+type checker struct {
+	settings *config.HealthCheck
+	address  string
+	protocol config.Protocol
+	tls      *certs.Client
+}
+
+func newCheck(settings *config.Pool, address string, secure *certs.Client) health.Check {
+	c := checker{settings: settings.HealthCheck, address: address, protocol: settings.Protocol, tls: secure}
+	if port := c.settings.Port; port != 0 {
 		host, _, _ := net.SplitHostPort(address)
-		address = net.JoinHostPort(host, strconv.Itoa(settings.Port))
+		c.address = net.JoinHostPort(host, strconv.Itoa(port))
 	}
-	if settings.Type == config.CheckTCP {
-		return tcpCheck(address)
-	}
-	return httpCheck(settings, "http://"+address, plainChecks)
-}
-
-var plainChecks = &http.Transport{DisableKeepAlives: true, DisableCompression: true, MaxResponseHeaderBytes: 64 << 10}
-
-func tcpCheck(address string) health.Check {
-	return func(ctx context.Context) error {
-		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-		if err != nil {
-			return err
-		}
-		return conn.Close()
+	switch c.settings.Type {
+	case config.CheckTCP:
+		return c.connect
+	case config.CheckGRPC:
+		return c.call
+	default:
+		return c.get
 	}
 }
 
-func httpCheck(settings *config.HealthCheck, origin string, transport http.RoundTripper) health.Check {
-	return func(ctx context.Context) error {
-		request, err := http.NewRequestWithContext(ctx, http.MethodGet, origin+settings.Path, nil)
-		if err != nil {
-			return err
-		}
-		request.Host = settings.Host
-		request.Header.Set("User-Agent", "gateway-health-check")
-		response, err := transport.RoundTrip(request)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		_, _ = io.CopyN(io.Discard, response.Body, 64<<10) // spares the backend a broken pipe in its log
-		if status := response.StatusCode; !slices.Contains(settings.Statuses, status) && (len(settings.Statuses) > 0 || status >= 400) {
-			return fmt.Errorf("it answered %d", status)
-		}
-		return nil
+func (c checker) connect(ctx context.Context) error {
+	dial := new(net.Dialer).DialContext
+	if c.tls != nil {
+		dial = (&tls.Dialer{Config: c.tls.Config(c.address)}).DialContext
 	}
+	conn, err := dial(ctx, "tcp", c.address)
+	if err == nil {
+		_ = conn.Close()
+	}
+	return err
+}
+
+func (c checker) get(ctx context.Context) error {
+	transport := &http.Transport{DisableKeepAlives: true, DisableCompression: true, MaxResponseHeaderBytes: 64 << 10, Protocols: new(http.Protocols)}
+	defer transport.CloseIdleConnections()
+	transport.Protocols.SetHTTP1(c.protocol == config.HTTP1)
+	transport.Protocols.SetHTTP2(c.protocol == config.H2)
+	transport.Protocols.SetUnencryptedHTTP2(c.protocol == config.H2C)
+	origin := "http://" + c.address
+	if c.tls != nil {
+		origin, transport.TLSClientConfig = "https://"+c.address, c.tls.Config(c.address)
+	}
+
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, origin+c.settings.Path, nil)
+	if err != nil {
+		return err
+	}
+	request.Host = c.settings.Host
+	request.Header.Set("User-Agent", checkAgent)
+	response, err := transport.RoundTrip(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	_, _ = io.CopyN(io.Discard, response.Body, 64<<10) // spares the backend a broken pipe in its log
+	if status, wanted := response.StatusCode, c.settings.Statuses; !slices.Contains(wanted, status) && (len(wanted) > 0 || status >= 400) {
+		return fmt.Errorf("it answered %d", status)
+	}
+	return nil
+}
+
+// call asks by grpc.health.v1.
+func (c checker) call(ctx context.Context) error {
+	security := insecure.NewCredentials()
+	if c.tls != nil {
+		security = credentials.NewTLS(c.tls.Config(c.address))
+	}
+	conn, err := grpc.NewClient("passthrough:///"+c.address, grpc.WithTransportCredentials(security), grpc.WithNoProxy(), grpc.WithUserAgent(checkAgent))
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	answer, err := grpchealth.NewHealthClient(conn).Check(ctx, &grpchealth.HealthCheckRequest{Service: c.settings.Service})
+	if err == nil && answer.GetStatus() != grpchealth.HealthCheckResponse_SERVING {
+		err = fmt.Errorf("it answered %s", answer.GetStatus())
+	}
+	return err
 }

@@ -7,10 +7,13 @@ import (
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/discovery"
+	"github.com/gateway/gateway/internal/certs"
 )
 
-// family is what the versions of one named pool share across reloads.
+// family is what the versions of one named pool share across reloads, for as long as they reach
+// their backends in the same way.
 type family struct {
+	tls                     *certs.Client // nil for cleartext
 	log                     *slog.Logger
 	budget                  budget
 	retries, retriesRefused atomic.Uint64
@@ -23,8 +26,8 @@ type family struct {
 	backends map[string]*Backend
 }
 
-func newFamily(log *slog.Logger) *family {
-	return &family{log: log, backends: map[string]*Backend{}}
+func newFamily(secure *certs.Client, log *slog.Logger) *family {
+	return &family{tls: secure, log: log, backends: map[string]*Backend{}}
 }
 
 func (f *family) configure(settings *config.Pool) {
@@ -41,7 +44,7 @@ func (f *family) acquire(listed []discovery.Backend, settings *config.Pool) []*B
 	for i, entry := range listed {
 		backend, known := f.backends[entry.Address]
 		if !known {
-			backend = newBackend(entry.Address, f.log)
+			backend = newBackend(entry.Address, f.tls, f.log)
 			f.backends[entry.Address] = backend
 		}
 		if !known || settings == f.latest && backend.settings.Load() != settings {

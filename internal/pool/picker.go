@@ -131,6 +131,9 @@ func (t *Ticket) Record(outcome health.Outcome) {
 	t.breaker = nil
 }
 
+// IsProbe reports whether the breaker may be waiting for this attempt's outcome.
+func (t *Ticket) IsProbe() bool { return !t.Calm && t.breaker.State() != health.Closed }
+
 // Return gives back a ticket that is not going to be used.
 func (t *Ticket) Return() { t.breaker.Record(t.Pass, health.Inconclusive, nil) }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/discovery"
 	"github.com/gateway/gateway/health"
+	"github.com/gateway/gateway/internal/certs"
 )
 
 // settleWait bounds how long anything waits for a new pool's source and first health checks.
@@ -40,16 +41,18 @@ type set struct {
 	balancer balancer.Balancer
 }
 
-// Start returns a pool that follows source until Close. If it is to take the place of previous,
-// which must still be open, the backends that stay keep their state.
-func Start(settings *config.Pool, source discovery.Source, previous *Pool, log *slog.Logger) *Pool {
+// Start returns a pool that follows source until Close. secure is nil for cleartext. If the pool
+// is to take the place of previous, which must still be open, the backends that stay keep their state.
+func Start(settings *config.Pool, source discovery.Source, secure *certs.Client, previous *Pool, log *slog.Logger) *Pool {
 	p := &Pool{Settings: settings}
-	if previous != nil {
-		p.family, p.gate = previous.family, previous.gate
+	if previous != nil && previous.family.tls == secure && previous.Settings.Protocol == settings.Protocol {
+		p.family = previous.family
 	} else {
-		p.family = newFamily(log.With("pool", settings.Name))
+		p.family = newFamily(secure, log.With("pool", settings.Name))
 	}
-	if previous == nil || previous.Settings.MaxRequests != settings.MaxRequests {
+	if previous != nil && previous.Settings.MaxRequests == settings.MaxRequests {
+		p.gate = previous.gate
+	} else {
 		p.gate = newGate(settings.MaxRequests)
 	}
 	p.family.configure(settings)

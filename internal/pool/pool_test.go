@@ -46,7 +46,7 @@ func start(t *testing.T, keys string, previous *Pool) (*Pool, manual) {
 		t.Fatal(err)
 	}
 	source := make(manual)
-	return Start(&cfg.Pools[0], source, previous, slog.New(slog.DiscardHandler)), source
+	return Start(&cfg.Pools[0], source, nil, previous, slog.New(slog.DiscardHandler)), source
 }
 
 func TestAPoolWaitsABoundedTimeForItsSource(t *testing.T) {

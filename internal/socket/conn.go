@@ -20,14 +20,22 @@ var (
 	// ErrInterrupted means that Interrupt was called.
 	ErrInterrupted = errors.New("interrupted")
 
-	errNothingYet = errors.New("nothing to read yet")
+	errNothingYet error = nothingYet{}
 )
+
+// nothingYet is a temporary net.Error, which crypto/tls passes on without giving up.
+type nothingYet struct{}
+
+func (nothingYet) Error() string   { return "nothing to read yet" }
+func (nothingYet) Timeout() bool   { return true }
+func (nothingYet) Temporary() bool { return true }
 
 // Conn is a connection that one goroutine may read while another writes. Any may close it, and
 // one must: it is not garbage until then.
 type Conn struct {
 	inbox
-	wire wire
+	wire   wire
+	secure *secureLayer // nil without TLS
 }
 
 // Dial connects to host:port.
@@ -47,17 +55,27 @@ func Dial(ctx context.Context, address string, timeout time.Duration) (*Conn, er
 // Fill waits until there is more in Buffered. It returns io.EOF when the peer has finished sending.
 func (c *Conn) Fill(deadline clock.Instant) error {
 	for {
-		if !c.wire.readable() {
-			c.Release()
+		if c.secure == nil || !c.secure.more {
+			if !c.wire.readable() {
+				c.Release()
+			}
+			if err := c.wire.awaitInput(deadline); err != nil {
+				return err
+			}
 		}
-		if err := c.wire.awaitInput(deadline); err != nil {
-			return err
-		}
-		n, err := c.wire.read(c.room())
+		n, err := c.read(c.room())
 		if c.received(n); n > 0 || !errors.Is(err, errNothingYet) {
 			return err
 		}
 	}
+}
+
+// read does not wait.
+func (c *Conn) read(room []byte) (int, error) {
+	if c.secure != nil {
+		return c.secure.read(room)
+	}
+	return c.wire.read(room)
 }
 
 // Park lets the caller's goroutine end in place of waiting in Fill. It runs resume in a new one as
@@ -75,16 +93,16 @@ func (c *Conn) Resume() { c.wire.interrupted.Store(false) }
 
 // Quiet reports, without waiting, whether the connection is open and has nothing to read. It goes
 // by the latest events, unless told to be sure, which costs a system call. If the connection is not
-// quiet, a byte may have been lost.
+// quiet, bytes may have been lost.
 func (c *Conn) Quiet(sure bool) bool {
 	if len(c.Buffered()) > 0 {
 		return false
 	}
-	if !c.wire.suspect(sure) {
+	if !c.wire.suspect(sure) && (c.secure == nil || !c.secure.more) {
 		return true
 	}
-	var first [1]byte
-	_, err := c.wire.read(first[:])
+	_, err := c.read(c.room())
+	c.Release()
 	return errors.Is(err, errNothingYet)
 }
 
@@ -103,6 +121,13 @@ func (p *Parts) advance(n int) (more bool) {
 
 // Write sends all the parts, in one system call if they fit. It gives up when stall expires.
 func (c *Conn) Write(parts Parts, stall *clock.Stall) (written int, err error) {
+	if c.secure != nil {
+		return c.secure.write(parts, stall)
+	}
+	return c.writeWire(parts, stall)
+}
+
+func (c *Conn) writeWire(parts Parts, stall *clock.Stall) (written int, err error) {
 	for n := 0; err == nil && parts.advance(n); written += n {
 		if n, err = c.wire.write(&parts, stall.Deadline()); n > 0 {
 			stall.Touch()
@@ -131,7 +156,17 @@ const (
 func (c *Conn) PeerState() PeerState { return c.wire.peerState() }
 
 // CloseWrite tells the peer that nothing more will be sent.
-func (c *Conn) CloseWrite() { c.wire.closeWrite() }
+func (c *Conn) CloseWrite() {
+	c.EndTLS()
+	c.wire.closeWrite()
+}
+
+// EndTLS tells a TLS peer that what it got is complete. Without TLS it does nothing.
+func (c *Conn) EndTLS() {
+	if c.secure != nil {
+		_ = c.secure.CloseWrite()
+	}
+}
 
 // Close ends the connection, and any wait on it.
 func (c *Conn) Close() { c.wire.close() }

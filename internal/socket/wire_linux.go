@@ -90,18 +90,23 @@ func (w *wire) wake(events uint32) {
 	}
 }
 
-// readable reports whether a read is likely to find something.
-func (w *wire) readable() bool { return w.hasInput.Load() }
+// readable reports whether a read is likely to find something, if only an error.
+func (w *wire) readable() bool { return w.hasInput.Load() || w.closed.Load() }
 
 // suspect reports whether it takes a read to tell that the socket is quiet.
-func (w *wire) suspect(sure bool) bool { return sure || w.readable() || w.closed.Load() }
+func (w *wire) suspect(sure bool) bool {
+	if sure {
+		w.hasInput.Store(true)
+	}
+	return w.readable()
+}
 
 func (w *wire) awaitInput(deadline clock.Instant) error {
 	for {
 		switch {
 		case w.interrupted.Load():
 			return ErrInterrupted
-		case w.readable() || w.closed.Load():
+		case w.readable():
 			return nil
 		case !w.input.wait(deadline):
 			return ErrTimeout
@@ -114,7 +119,7 @@ func (w *wire) park(deadline clock.Instant, resume func()) {
 	case <-w.input.signal: // an old wake-up; what it was about is looked at next
 	default:
 	}
-	if w.readable() || w.closed.Load() || w.interrupted.Load() {
+	if w.readable() || w.interrupted.Load() {
 		go resume()
 		return
 	}

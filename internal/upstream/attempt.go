@@ -28,7 +28,16 @@ type Order struct {
 	Depth int
 }
 
-// Attempt is one request to one backend. Call Send, then Receive until the response is final, and
+// requestEnd returns what the response timeout counts from, given when the upload ended, if it has,
+// and whether the backend has said anything.
+func (o *Order) requestEnd(uploaded clock.Instant, heard bool) clock.Instant {
+	if !heard && o.Request.Fields.Has(message.Expect) { // the client is waiting too
+		return min(uploaded, o.Client.Stall().Last())
+	}
+	return min(uploaded, clock.Now())
+}
+
+// Attempt is one request to one backend over HTTP/1. Call Send, then Receive until the response is final, and
 // always Close. The caller's goroutine does the I/O; only a streamed upload has its own.
 // An Attempt can be used again after Close.
 type Attempt struct {
@@ -157,10 +166,7 @@ func (a *Attempt) requestEnd() clock.Instant {
 	if a.upload == nil {
 		return a.sentAt
 	}
-	if !a.heard && a.order.Request.Fields.Has(message.Expect) { // the client is waiting too
-		return min(a.upload.endedAt.Load(), a.order.Client.Stall().Last())
-	}
-	return min(a.upload.endedAt.Load(), clock.Now())
+	return a.order.requestEnd(a.upload.endedAt.Load(), a.heard)
 }
 
 // Waited returns the time since the request's last byte was sent; or, if none was, since Send.

@@ -2,17 +2,13 @@
 package upstream
 
 import (
-	"context"
-	"errors"
 	"log/slog"
-	"net"
 	"slices"
 	"sync"
-	"syscall"
 	"time"
 
+	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/clock"
-	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/socket"
 )
 
@@ -26,6 +22,8 @@ const (
 type Connector struct {
 	address  string
 	private  bool
+	tls      *certs.Client // nil for cleartext
+	sessions sessions
 	governor governor
 
 	mu      sync.Mutex
@@ -43,14 +41,14 @@ type idleConn struct {
 }
 
 // NewConnector returns a connector for host:port.
-func NewConnector(address string, log *slog.Logger) *Connector {
-	return &Connector{address: address, governor: governor{log: log}}
+func NewConnector(address string, secure *certs.Client, log *slog.Logger) *Connector {
+	return &Connector{address: address, tls: secure, governor: governor{log: log}}
 }
 
 // Private returns a connector to the same backend that shares no connection with c. It keeps an
 // idle connection until Close, since another could not take its place.
 func (c *Connector) Private() *Connector {
-	return &Connector{address: c.address, private: true}
+	return &Connector{address: c.address, tls: c.tls, private: true}
 }
 
 // takeIdle returns an idle connection that is still open and has received nothing, or nil. Bytes
@@ -93,7 +91,7 @@ func (c *Connector) keep(conn idleConn) {
 func (c *Connector) Idle() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return len(c.idle)
+	return len(c.idle) + c.sessions.idle()
 }
 
 // discard closes a connection that nobody is reading, and frees its buffer.
@@ -125,6 +123,7 @@ func (c *Connector) sweep() {
 
 // Close closes the idle connections. Those in use finish their attempts, and are then closed too.
 func (c *Connector) Close() {
+	c.sessions.close()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, conn := range c.idle {
@@ -133,34 +132,5 @@ func (c *Connector) Close() {
 	c.idle, c.closed = nil, true
 	if c.sweeper != nil {
 		c.sweeper.Stop()
-	}
-}
-
-func (c *Connector) dial(ctx context.Context, timeout time.Duration) (*socket.Conn, *message.Failure) {
-	conn, err := socket.Dial(ctx, c.address, timeout)
-	switch {
-	case err == nil:
-		return conn, nil
-	case ctx.Err() != nil:
-		return nil, message.Fail(message.ClientGone, "")
-	default:
-		return nil, &message.Failure{Kind: dialFailureKind(err), Cause: err}
-	}
-}
-
-func dialFailureKind(err error) message.Kind {
-	_, unresolved := errors.AsType[*net.DNSError](err)
-	netErr, isNetErr := errors.AsType[net.Error](err)
-	switch {
-	case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE), errors.Is(err, syscall.ENOBUFS):
-		return message.OutOfResources
-	case unresolved:
-		return message.NameNotResolved
-	case isNetErr && netErr.Timeout():
-		return message.ConnectTimeout
-	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EADDRNOTAVAIL):
-		return message.Unreachable
-	default:
-		return message.ConnectionRefused
 	}
 }

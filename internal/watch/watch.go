@@ -38,16 +38,24 @@ func (f *Files) Mark() {
 
 // Changed reports whether the files should be read again: they differ from the known state, have
 // stayed the same since the last call, and are not being written.
-func (f *Files) Changed() bool {
+func (f *Files) Changed() bool { return !f.moved() && f.due() }
+
+// moved reports whether the files have changed since the last look.
+func (f *Files) moved() bool {
 	now := f.look()
-	if !same(now, f.seen) {
-		f.seen, f.seenSince = now, time.Now()
+	if same(now, f.seen) {
 		return false
 	}
-	if same(now, f.used) || time.Since(f.seenSince) < longestWrite && slices.ContainsFunc(f.paths, beingWritten) {
+	f.seen, f.seenSince = now, time.Now()
+	return true
+}
+
+// due reports whether what was last seen is new and complete, and then takes it as known.
+func (f *Files) due() bool {
+	if same(f.seen, f.used) || time.Since(f.seenSince) < longestWrite && slices.ContainsFunc(f.paths, beingWritten) {
 		return false
 	}
-	f.used = now
+	f.used = f.seen
 	return true
 }
 

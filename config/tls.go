@@ -1,0 +1,128 @@
+package config
+
+import (
+	"bytes"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/pem"
+	"fmt"
+)
+
+// ListenerTLS makes a listener speak TLS. Its files are read again when they change.
+type ListenerTLS struct {
+	Certificates []Certificate `yaml:"certificates" required:"true" items:"1-" doc:"Chosen by the name that the client asks for; the first is the fallback."`
+	ClientCAFile string        `yaml:"client_ca_file" format:"needed_file" doc:"Demand a client certificate from one of the authorities in this PEM file."`
+}
+
+// Certificate is a certificate with its private key.
+type Certificate struct {
+	CertFile string `yaml:"cert_file" required:"true" format:"needed_file" doc:"A PEM file with the certificate, then any intermediates."`
+	KeyFile  string `yaml:"key_file" required:"true" format:"needed_file" doc:"A PEM file with its private key, not encrypted."`
+}
+
+// BackendTLS makes a pool speak TLS to its backends. Its files are read again when they change.
+type BackendTLS struct {
+	CAFile             string `yaml:"ca_file" format:"needed_file" doc:"A PEM file with the authorities to trust. Default: the system's."`
+	ServerName         string `yaml:"server_name" format:"server_name" doc:"The name to ask for and to verify. Default: the backend's host."`
+	CertFile           string `yaml:"cert_file" format:"needed_file" doc:"A PEM file with a client certificate to present."`
+	KeyFile            string `yaml:"key_file" format:"needed_file" doc:"A PEM file with that certificate's private key."`
+	InsecureSkipVerify bool   `yaml:"insecure_skip_verify" doc:"Accept any certificate, and so anybody in between."`
+}
+
+// Load reads the pair.
+func (c Certificate) Load() (*tls.Certificate, error) {
+	chain, err := readPEM(c.CertFile)
+	if err != nil {
+		return nil, err
+	}
+	key, err := readPEM(c.KeyFile)
+	if err != nil {
+		return nil, err
+	}
+	pair, err := tls.X509KeyPair(chain, key)
+	if err != nil {
+		return nil, fmt.Errorf("%s with %s: %w", c.CertFile, c.KeyFile, err)
+	}
+	return &pair, nil
+}
+
+// ClientCAs reads ClientCAFile. It returns nil if there is none.
+func (t *ListenerTLS) ClientCAs() (*x509.CertPool, error) { return readAuthorities(t.ClientCAFile) }
+
+// CAs reads CAFile. It returns nil if there is none.
+func (t *BackendTLS) CAs() (*x509.CertPool, error) { return readAuthorities(t.CAFile) }
+
+func readAuthorities(path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	text, err := readPEM(path)
+	if err != nil {
+		return nil, err
+	}
+	authorities := x509.NewCertPool()
+	if !authorities.AppendCertsFromPEM(text) {
+		return nil, fmt.Errorf("%s has no certificate", path)
+	}
+	return authorities, nil
+}
+
+// readPEM refuses a file that ends within a block, which the parsers would pass over in silence.
+func readPEM(path string) ([]byte, error) {
+	text, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	text = bytes.ReplaceAll(text, []byte("\ufeff"), nil) // also within files that were joined
+	block, rest := pem.Decode(text)
+	if block == nil {
+		return nil, fmt.Errorf("%s is not a whole PEM file", path)
+	}
+	for block != nil {
+		block, rest = pem.Decode(rest)
+	}
+	if bytes.Contains(rest, []byte("-----")) {
+		return nil, fmt.Errorf("%s ends in the middle of a PEM block", path)
+	}
+	return text, nil
+}
+
+func (l *loader) rejectFile(field any, err error) {
+	if err != nil {
+		l.reject(field, bad("%v", err).hint("give a readable PEM file; a key must match its certificate"))
+	}
+}
+
+func (c *Certificate) check(l *loader) {
+	if !l.failed(&c.CertFile, &c.KeyFile) {
+		_, err := c.Load()
+		l.rejectFile(&c.CertFile, err)
+	}
+}
+
+func (t *ListenerTLS) check(l *loader) {
+	_, err := t.ClientCAs()
+	l.rejectFile(&t.ClientCAFile, err)
+}
+
+func (t *BackendTLS) check(l *loader) {
+	_, err := t.CAs()
+	l.rejectFile(&t.CAFile, err)
+	switch {
+	case l.failed(&t.CertFile, &t.KeyFile):
+	case l.given(&t.CertFile) != l.given(&t.KeyFile):
+		l.rejectSection(t, bad("a client certificate needs both cert_file and key_file").hint("add the one that is missing"))
+	case t.CertFile != "":
+		_, err := Certificate{t.CertFile, t.KeyFile}.Load()
+		l.rejectFile(&t.CertFile, err)
+	}
+	if t.InsecureSkipVerify {
+		l.pointless("remove insecure_skip_verify", option{"ca_file", &t.CAFile})
+	}
+}
+
+func (c *Listener) check(l *loader) {
+	if c.ProxyProtocol && len(c.TrustedProxies) == 0 && !l.failed(&c.TrustedProxies) {
+		l.reject(&c.ProxyProtocol, bad("PROXY headers are taken only from trusted_proxies, and there are none").hint("list the proxies in front"))
+	}
+}

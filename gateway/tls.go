@@ -1,0 +1,42 @@
+package gateway
+
+import (
+	"log/slog"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/certs"
+)
+
+// tlsFiles is a generation's certificates and authorities.
+type tlsFiles struct {
+	listeners []*certs.Server          // in the configuration's order; nil for cleartext
+	pools     map[string]*certs.Client // by name
+}
+
+func (f *tlsFiles) load(cfg *config.Config, old *generation, log *slog.Logger) (err error) {
+	f.listeners, f.pools = make([]*certs.Server, len(cfg.Listeners)), map[string]*certs.Client{}
+	for i := range cfg.Listeners {
+		if settings := &cfg.Listeners[i]; settings.TLS != nil {
+			if f.listeners[i], err = certs.NewServer(settings, log); err != nil {
+				return err
+			}
+		}
+	}
+	// Pools with the same settings share a client, and keep it: their connections depend on it.
+	clients := map[config.BackendTLS]*certs.Client{}
+	for _, client := range old.tls.pools {
+		clients[client.Settings()] = client
+	}
+	for _, pool := range cfg.Pools {
+		if pool.TLS == nil {
+			continue
+		}
+		if clients[*pool.TLS] == nil {
+			if clients[*pool.TLS], err = certs.NewClient(*pool.TLS, log); err != nil {
+				return err
+			}
+		}
+		f.pools[pool.Name] = clients[*pool.TLS]
+	}
+	return nil
+}

@@ -1,0 +1,58 @@
+package certs
+
+import (
+	"cmp"
+	"crypto/tls"
+	"log/slog"
+	"net"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/watch"
+)
+
+// Client is a pool's TLS.
+type Client struct {
+	settings config.BackendTLS
+	loaded   *watch.Value[tls.Config]
+}
+
+// NewClient reads a pool's files.
+func NewClient(settings config.BackendTLS, log *slog.Logger) (c *Client, err error) {
+	c = &Client{settings: settings}
+	c.loaded, err = watch.NewValue([]string{settings.CAFile, settings.CertFile, settings.KeyFile}, c.load, reportTo(log))
+	return c, err
+}
+
+func (c *Client) load(*tls.Config) (loaded *tls.Config, err error) {
+	loaded = &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: c.settings.InsecureSkipVerify, DynamicRecordSizingDisabled: true}
+	if loaded.RootCAs, err = c.settings.CAs(); err != nil {
+		return nil, err
+	}
+	if c.settings.CertFile != "" {
+		pair, err := config.Certificate{CertFile: c.settings.CertFile, KeyFile: c.settings.KeyFile}.Load()
+		if err != nil {
+			return nil, err
+		}
+		loaded.Certificates = []tls.Certificate{*pair}
+	}
+	return loaded, nil
+}
+
+// Config returns the settings for one connection to host:port, offering these protocols by ALPN.
+func (c *Client) Config(address string, protocols ...string) *tls.Config {
+	host, _, _ := net.SplitHostPort(address)
+	settings := c.loaded.Get().Clone()
+	settings.ServerName, settings.NextProtos = cmp.Or(c.settings.ServerName, host), protocols
+	return settings
+}
+
+// Expiries describes the client certificate, if there is one.
+func (c *Client) Expiries() (all []Expiry) {
+	for _, pair := range c.loaded.Get().Certificates {
+		all = append(all, expiryOf(c.settings.CertFile, &pair))
+	}
+	return all
+}
+
+// Settings returns what the client was made from.
+func (c *Client) Settings() config.BackendTLS { return c.settings }
