@@ -206,9 +206,25 @@ func TestLeavingABatchHarmsNobodyElse(t *testing.T) {
 }
 
 func TestAFailureInABatchCountsLikeAnyOther(t *testing.T) {
-	r, p := spring(t, trap{again: true, script: func(x *tb.Exchange) { x.Send(tb.Response("503 Service Unavailable", "no")) }})
-	r.clientOf(p.victim).Read().WantStatus(503).WantBody("no")
-	r.gw.AwaitLog(breakerOpened)
+	r := newBatchRig(t, unforgiving)
+	r.locked(func() {
+		r.script = func(x *tb.Exchange) {
+			if len(x.Behind()) > 0 {
+				unavailable(x)
+			} else {
+				tb.Echo(x)
+			}
+		}
+	})
+	tb.Eventually(t, "a 503 in a batch opens the breaker", func() bool {
+		for _, client := range r.clients {
+			client.Send(tb.Request("GET", "/", ""))
+		}
+		for _, client := range r.clients {
+			client.Read()
+		}
+		return strings.Contains(r.gw.Log(), breakerOpened)
+	})
 }
 
 func TestDrainingFinishesABatch(t *testing.T) {
