@@ -16,6 +16,7 @@ import (
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/admin"
 	"github.com/gateway/gateway/internal/listener"
+	"github.com/gateway/gateway/internal/metrics"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -27,6 +28,7 @@ type Gateway struct {
 	observer  *telemetry.Observer
 	admin     *admin.Server
 	census    listener.Census
+	reloads   *metrics.Reloads
 
 	current  atomic.Pointer[generation]
 	stopping context.Context // ends when the gateway is told to stop
@@ -59,7 +61,7 @@ func New(cfg *config.Config, options ...Option) (*Gateway, error) {
 	if !cfg.Valid() {
 		return nil, errNotLoaded
 	}
-	g := &Gateway{first: cfg}
+	g := &Gateway{first: cfg, reloads: metrics.NewReloads()}
 	for _, option := range options {
 		option(g)
 	}

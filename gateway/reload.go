@@ -27,6 +27,7 @@ func (g *Gateway) ReloadFile(path string) error {
 }
 
 func (g *Gateway) reportReload(err error) error {
+	g.reloads.Count(err)
 	if err == nil {
 		g.log.Info("configuration reloaded")
 		return nil

@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"os"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"go.opentelemetry.io/contrib/propagators/b3"
@@ -14,7 +13,7 @@ import (
 	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdk "go.opentelemetry.io/otel/sdk/trace"
-	semconv "go.opentelemetry.io/otel/semconv/v1.37.0"
+	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/gateway/gateway/config"
@@ -24,7 +23,7 @@ import (
 type Tracer struct {
 	provider *sdk.TracerProvider
 	spans    trace.Tracer
-	exporter *reportingExporter
+	queue    *spanQueue
 
 	w3c bool
 	b3  propagation.TextMapPropagator // nil unless asked for
@@ -51,14 +50,10 @@ func NewTracer(settings config.Tracing, log *slog.Logger) (*Tracer, error) {
 	if err != nil {
 		log.Warn("some attributes are left off the spans", "error", err)
 	}
-	var batching []sdk.BatchSpanProcessorOption
-	if os.Getenv("OTEL_BSP_SCHEDULE_DELAY") == "" {
-		batching = append(batching, sdk.WithBatchTimeout(time.Second)) // the default keeps a reader waiting for 5
-	}
 
-	t := &Tracer{exporter: &reportingExporter{SpanExporter: exporter, log: log}}
+	t := &Tracer{queue: newSpanQueue(exporter, log)}
 	// Trace.Begin samples, so that the other exchanges never pay for the SDK.
-	t.provider = sdk.NewTracerProvider(sdk.WithSampler(sdk.AlwaysSample()), sdk.WithResource(about), sdk.WithBatcher(t.exporter, batching...))
+	t.provider = sdk.NewTracerProvider(sdk.WithSampler(sdk.AlwaysSample()), sdk.WithResource(about), sdk.WithSpanProcessor(t.queue))
 	t.spans = t.provider.Tracer("github.com/gateway/gateway", trace.WithSchemaURL(semconv.SchemaURL))
 	t.choosePropagators(os.Getenv("OTEL_PROPAGATORS"), log)
 	return t, nil
@@ -86,35 +81,15 @@ func (t *Tracer) choosePropagators(list string, log *slog.Logger) {
 }
 
 // Failed returns how many spans the collector did not take.
-func (t *Tracer) Failed() uint64 { return t.exporter.failed.Load() }
+func (t *Tracer) Failed() uint64 { return t.queue.exporter.failed.Load() }
+
+// Overflowed returns how many spans found the queue full.
+func (t *Tracer) Overflowed() uint64 { return t.queue.overflowed.Load() }
 
 func (t *Tracer) close() {
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
 	defer cancel()
 	if err := t.provider.Shutdown(ctx); err != nil {
-		t.exporter.log.Warn("the last spans were not exported", "error", err)
+		t.queue.exporter.log.Warn("the last spans were not exported", "error", err)
 	}
-}
-
-// reportingExporter logs when exporting starts and stops failing. The SDK would report each
-// failure, to a handler that belongs to the whole process.
-type reportingExporter struct {
-	sdk.SpanExporter
-	log     *slog.Logger
-	failing atomic.Bool
-	failed  atomic.Uint64
-}
-
-func (e *reportingExporter) ExportSpans(ctx context.Context, spans []sdk.ReadOnlySpan) error {
-	err := e.SpanExporter.ExportSpans(ctx, spans)
-	if err != nil {
-		e.failed.Add(uint64(len(spans)))
-	}
-	switch wasFailing := e.failing.Swap(err != nil); {
-	case err != nil && !wasFailing:
-		e.log.Warn("cannot export spans; they are dropped meanwhile", "error", err)
-	case err == nil && wasFailing:
-		e.log.Info("exporting spans again")
-	}
-	return nil
 }
