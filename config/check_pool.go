@@ -1,15 +1,23 @@
 package config
 
-import "cmp"
+import (
+	"cmp"
+	"strings"
+)
 
 func (p *Pool) check(l *loader) {
-	l.exactlyOne(p, "pool", option{"backends", &p.Backends}, option{"consul", &p.Consul})
+	l.exactlyOne(p, "pool", option{"backends", &p.Backends}, option{"consul", &p.Consul},
+		option{"dns", &p.DNS}, option{"kubernetes", &p.Kubernetes})
 	checkWeighted(l, &p.Backends, "backend", func(b *Backend) (*string, *int) { return &b.Address, &b.Weight })
 	if p.Balance != Hash && !l.failed(&p.Balance) {
 		l.pointless("add balance: hash", option{"hash_by", &p.HashBy})
 	}
 	if p.Protocol == H2 && p.TLS == nil {
 		p.TLS = new(BackendTLS)
+	}
+	if p.TLS != nil && p.DNS != nil && p.DNS.Port != 0 {
+		// The backends are addresses, but their certificates are for the name.
+		p.TLS.ServerName = cmp.Or(p.TLS.ServerName, strings.TrimSuffix(p.DNS.Name, "."))
 	}
 	if p.Protocol == H2C && p.TLS != nil {
 		l.reject(&p.Protocol, bad("h2c is HTTP/2 without TLS, and the pool has tls").hint("use h2, or remove tls"))

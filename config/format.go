@@ -33,6 +33,11 @@ var formats = map[string]func(string) (string, *fault){
 	"path":        formatPath,
 	"prefix":      formatPrefix,
 	"via":         formatVia,
+
+	"dns_name":        formatDNSName,
+	"kubernetes_name": formatKubernetesName,
+	"kubernetes_port": formatKubernetesPort,
+	"resolver":        formatResolver,
 }
 
 func onlyAlphanumericOr(s, others string) bool {

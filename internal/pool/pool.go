@@ -65,7 +65,7 @@ func Start(settings *config.Pool, source discovery.Source, secure *certs.Client,
 			p.settle()
 		})
 	})
-	if previous != nil && settings.Consul != nil && reflect.DeepEqual(settings.Consul, previous.Settings.Consul) {
+	if previous != nil && sameDiscovery(settings, previous.Settings) {
 		p.feed = previous.feed
 	} else {
 		p.feed = newFeed(source)
@@ -77,6 +77,13 @@ func Start(settings *config.Pool, source discovery.Source, secure *certs.Client,
 		answered()
 	})
 	return p
+}
+
+// sameDiscovery reports whether two pools discover their backends in the same place.
+func sameDiscovery(a, b *config.Pool) bool {
+	return a.Consul != nil && reflect.DeepEqual(a.Consul, b.Consul) ||
+		a.DNS != nil && reflect.DeepEqual(a.DNS, b.DNS) ||
+		a.Kubernetes != nil && reflect.DeepEqual(a.Kubernetes, b.Kubernetes)
 }
 
 func (p *Pool) awaitFirstChecks() {
