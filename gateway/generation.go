@@ -20,6 +20,7 @@ type generation struct {
 	cfg       *config.Config
 	listeners []*listener.Listener // in the configuration's order
 	pools     map[string]*pool.Pool
+	snapshot  *exchange.Snapshot
 	tls       tlsFiles
 }
 
@@ -100,6 +101,7 @@ func (g *Gateway) activate(next, old *generation) {
 			g.log.Info("listening", "listener", settings.Name, "address", l.Address().String())
 		}
 	}
+	next.snapshot = snapshot
 	g.current.Store(next)
 
 	for _, l := range old.listeners {

@@ -3,6 +3,8 @@ package gateway
 import (
 	"errors"
 	"fmt"
+
+	"github.com/gateway/gateway/internal/admin"
 )
 
 // status is the gateway as the admin listener sees it.
@@ -19,4 +21,14 @@ func (s status) Ready() error {
 		}
 	}
 	return nil
+}
+
+// View implements admin.Subject.
+func (s status) View() admin.View {
+	current := s.current.Load()
+	view := admin.View{Config: current.cfg, Snapshot: current.snapshot, Pools: current.pools, Observer: s.observer}
+	for _, l := range current.listeners {
+		view.Addresses = append(view.Addresses, l.Address())
+	}
+	return view
 }

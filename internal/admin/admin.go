@@ -10,12 +10,29 @@ import (
 	"net/http"
 	"sync"
 	"time"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/exchange"
+	"github.com/gateway/gateway/internal/pool"
+	"github.com/gateway/gateway/internal/telemetry"
 )
 
 // Subject is the gateway that is reported on.
 type Subject interface {
 	// Ready returns nil if the gateway should be sent traffic, and otherwise why not.
 	Ready() error
+	// View returns what is in force now.
+	View() View
+}
+
+// View is one configuration with what runs it.
+type View struct {
+	Config   *config.Config
+	Snapshot *exchange.Snapshot
+	Pools    map[string]*pool.Pool
+	Observer *telemetry.Observer
+	// Addresses are what Config's listeners are bound to.
+	Addresses []net.Addr
 }
 
 // Server is the admin listener.
@@ -40,8 +57,10 @@ func Listen(address string, subject Subject, log *slog.Logger) (*Server, error) 
 		}
 		fmt.Fprintln(w, "ready")
 	})
+	api{subject, time.Now()}.register(mux)
+	registerDashboard(mux)
 	return &Server{socket: socket, http: http.Server{
-		Handler:        mux,
+		Handler:        guard(mux, address, socket.Addr()),
 		ReadTimeout:    10 * time.Second,
 		WriteTimeout:   time.Minute,
 		IdleTimeout:    2 * time.Minute,

@@ -26,6 +26,8 @@ type facts struct {
 	request *message.Request // as received; never changed
 	trusted bool             // the peer is a trusted proxy
 
+	explaining bool // the request is only being asked about: send nothing, and change nothing
+
 	path, query []byte // the path has its dot segments resolved
 	pathKey     []byte // the path as routes are matched on it
 	route       *route
@@ -97,6 +99,8 @@ func (x *exchange) run() *message.Failure {
 		return x.redirect()
 	case route.Respond != nil:
 		return x.answer(x.ownResponse(route.Respond.Status), plainText, route.content)
+	case x.explaining:
+		return x.rehearse()
 	default:
 		return x.forward()
 	}

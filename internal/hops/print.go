@@ -117,12 +117,15 @@ func statusText(status int) string {
 }
 
 // JSON returns the report for a program to read. It is as safe to print as Text.
-func (r *Report) JSON() (string, error) {
+func (r *Report) JSON() (string, error) { return SafeJSON(r) }
+
+// SafeJSON returns indented JSON that has nothing a terminal would obey or hide.
+func SafeJSON[T any](value T) (string, error) {
 	var plain, safe strings.Builder
 	encoder := json.NewEncoder(&plain)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(r); err != nil {
+	if err := encoder.Encode(value); err != nil {
 		return "", err
 	}
 	for _, c := range plain.String() { // the encoder lets DEL, C1 and bidi controls through

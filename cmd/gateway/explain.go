@@ -1,0 +1,144 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/admin"
+	"github.com/gateway/gateway/internal/exchange"
+	"github.com/gateway/gateway/internal/hops"
+)
+
+func explainCommand() *cobra.Command {
+	var (
+		question      exchange.Question
+		file, address string
+		asJSON        bool
+	)
+	cmd := &cobra.Command{
+		Use:   "explain [-c FILE | --admin ADDR] URL",
+		Short: "Show which route takes a request, and what the backend would get",
+		Long: `Say which route wins a request, why the near misses lost, and what the backend would get.
+The request is not sent. With -c the answer comes from the file, with no network; otherwise
+from a running gateway, which hides values that may be secrets.`,
+		Example: `  gateway explain -c gateway.yaml http://shop.example.com/cart
+  gateway explain --admin 127.0.0.1:9901 -X POST -H "X-Canary: yes" --json http://shop.example.com/cart`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			switch flags := cmd.Flags(); {
+			case len(args) != 1:
+				return fmt.Errorf("explain needs one URL, and got %d arguments", len(args))
+			case flags.Changed("config") && flags.Changed("admin"):
+				return errors.New("give -c or --admin, not both")
+			case flags.Changed("config") && file == "":
+				return errors.New("-c needs a file")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			question.URL = args[0]
+			explanation, err := explain(cmd.Context(), file, address, question)
+			if err != nil {
+				return err
+			}
+			text := explanationText(explanation)
+			if asJSON {
+				if text, err = hops.SafeJSON(explanation); err != nil {
+					return err
+				}
+			}
+			_, err = io.WriteString(cmd.OutOrStdout(), text)
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVarP(&file, "config", "c", "", "answer from this configuration `FILE`")
+	flags.StringVar(&address, "admin", "127.0.0.1:9901", "ask the gateway whose admin listener is at `ADDR`")
+	flags.StringVarP(&question.Method, "method", "X", "GET", "the request's `METHOD`")
+	flags.StringArrayVarP(&question.Fields, "header", "H", nil, "a `FIELD` of the request, as \"Name: value\"; may be repeated")
+	flags.StringVar(&question.Listener, "listener", "", "the listener's `NAME` (default: the one on the URL's port, or the first)")
+	flags.StringVar(&question.Client, "client", "127.0.0.1", "the `IP` address that the request comes from")
+	flags.BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func explain(ctx context.Context, file, address string, question exchange.Question) (*exchange.Explanation, error) {
+	if file == "" {
+		explanation, err := admin.Ask(ctx, address, question)
+		if _, mistaken := errors.AsType[admin.QuestionError](err); mistaken {
+			return nil, usageError(hops.Escape(err.Error()))
+		} else if err != nil {
+			return nil, fmt.Errorf("asking the admin listener at %s: %s; -c FILE needs no running gateway", address, hops.Escape(err.Error()))
+		}
+		return explanation, nil
+	}
+	cfg, err := config.Load(file)
+	if err != nil {
+		return nil, err
+	}
+	explanation, err := exchange.ExplainOffline(cfg, question)
+	if err != nil {
+		return nil, usageError(hops.Escape(err.Error()))
+	}
+	return explanation, nil
+}
+
+func explanationText(e *exchange.Explanation) string {
+	lines := []string{"Listener  " + e.Listener}
+	if e.Route == "" {
+		lines = append(lines, "No route takes the request.")
+	} else {
+		lines = append(lines, "Route     "+e.Route)
+	}
+	for _, share := range e.Pools {
+		if len(e.Pools) > 1 {
+			share.Name += fmt.Sprintf(" (weight %d)", share.Weight)
+		}
+		lines = append(lines, "Pool      "+share.Name)
+	}
+
+	switch e.Outcome {
+	case exchange.Forwarded:
+		lines = appendHead(lines, "The backend would get:", e.Request)
+	case exchange.Tunnelled:
+		lines = append(lines, "", "The gateway would open a tunnel to a backend.")
+	case exchange.Answered:
+		lines = appendHead(lines, "The gateway would answer by itself:", e.Response)
+	case exchange.Refused:
+		lines = appendHead(lines, "The gateway would refuse it ("+e.Failure+"):", e.Response)
+	}
+	for _, note := range e.Notes {
+		lines = append(lines, "", note)
+	}
+
+	if len(e.NearMisses) > 0 {
+		lines = append(lines, "", "Near misses:")
+	}
+	for _, miss := range e.NearMisses {
+		lines = append(lines, "  "+miss.Route+": "+strings.Join(miss.Reasons, "; "))
+	}
+	if e.MoreNearMisses > 0 {
+		lines = append(lines, fmt.Sprintf("  and %d more", e.MoreNearMisses))
+	}
+
+	for i, line := range lines {
+		lines[i] = hops.Escape(line)
+	}
+	return strings.Join(lines, "\n") + "\n"
+}
+
+func appendHead(lines []string, title string, head *exchange.Head) []string {
+	if head == nil {
+		return lines
+	}
+	lines = append(lines, "", title, "  "+head.Line)
+	for _, field := range head.Fields {
+		lines = append(lines, "  "+field)
+	}
+	return lines
+}

@@ -1,0 +1,118 @@
+package admin
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/gateway/gateway/internal/exchange"
+	"github.com/gateway/gateway/internal/telemetry"
+)
+
+// api serves /api. Its reports are built field by field, never from a whole section of the
+// configuration, so that a new key stays out until someone has decided that it is no secret.
+type api struct {
+	subject Subject
+	started time.Time
+}
+
+func (a api) register(mux *http.ServeMux) {
+	mux.Handle("GET /api/status", endpoint(a.status))
+	mux.Handle("GET /api/routes", endpoint(a.routes))
+	mux.Handle("GET /api/pools", endpoint(a.pools))
+	mux.Handle("GET /api/failures", endpoint(a.failures))
+	mux.Handle("GET /api/explain", endpoint(a.explain))
+}
+
+// refusal is the body of a 400 from the API.
+type refusal struct {
+	Error string `json:"error"`
+}
+
+// endpoint serves a report as JSON. An error is a fault in the parameters.
+func endpoint[Report any](report func(url.Values) (Report, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		parameters, err := url.ParseQuery(r.URL.RawQuery)
+		var body Report
+		if err == nil {
+			body, err = report(parameters)
+		}
+		if err != nil {
+			w.WriteHeader(http.StatusBadRequest)
+			_ = json.NewEncoder(w).Encode(refusal{err.Error()})
+			return
+		}
+		_ = json.NewEncoder(w).Encode(body) // fails only if the client has gone
+	}
+}
+
+type statusReport struct {
+	Name  string `json:"name"`
+	Ready bool   `json:"ready"`
+	// Reason says why it is not ready.
+	Reason    string           `json:"reason,omitempty"`
+	Uptime    float64          `json:"uptime_seconds"`
+	Listeners []listenerReport `json:"listeners"`
+	Routes    int              `json:"routes"`
+	Pools     int              `json:"pools"`
+	Backends  int              `json:"backends"`
+	Serving   int              `json:"serving"`
+	Traffic   traffic          `json:"traffic"`
+}
+
+type listenerReport struct {
+	Name    string `json:"name"`
+	Address string `json:"address"`
+}
+
+func (a api) status(url.Values) (statusReport, error) {
+	view := a.subject.View()
+	report := statusReport{
+		Name: view.Config.Via, Ready: true, Uptime: time.Since(a.started).Seconds(),
+		Routes: len(view.Config.Routes), Pools: len(view.Pools),
+	}
+	if err := a.subject.Ready(); err != nil {
+		report.Ready, report.Reason = false, err.Error()
+	}
+	for i, address := range view.Addresses {
+		report.Listeners = append(report.Listeners, listenerReport{view.Config.Listeners[i].Name, address.String()})
+	}
+	for _, p := range view.Pools {
+		backends := p.Status().Backends
+		report.Backends += len(backends)
+		report.Serving += countServing(backends)
+	}
+	for meter := range view.Observer.Meters().All() {
+		report.Traffic.add(meter)
+	}
+	return report, nil
+}
+
+type failuresReport struct {
+	Failures []telemetry.Incident `json:"failures"`
+}
+
+func (a api) failures(parameters url.Values) (failuresReport, error) {
+	report, search := failuresReport{[]telemetry.Incident{}}, searchOf(parameters)
+	for _, i := range a.subject.View().Observer.Recent.Incidents() {
+		if search.finds(fmt.Sprint(i.Status), i.Method, i.Host+i.Target, i.Route, i.Pool, i.Backend, i.Error, i.TraceID) {
+			report.Failures = append(report.Failures, i)
+		}
+	}
+	return report, nil
+}
+
+func (a api) explain(parameters url.Values) (*exchange.Explanation, error) {
+	if !parameters.Has("url") {
+		return nil, errors.New("the parameter url is missing, as in /api/explain?url=http://example.com/")
+	}
+	view := a.subject.View()
+	return view.Snapshot.Explain(view.Config, exchange.Question{
+		URL: parameters.Get("url"), Method: parameters.Get("method"), Fields: parameters["header"],
+		Listener: parameters.Get("listener"), Client: parameters.Get("client"),
+	})
+}
