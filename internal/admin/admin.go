@@ -23,6 +23,8 @@ type Subject interface {
 	Ready() error
 	// View returns what is in force now.
 	View() View
+	// Metrics returns what serves Prometheus. It is called once.
+	Metrics() http.Handler
 }
 
 // View is one configuration with what runs it.
@@ -57,6 +59,7 @@ func Listen(address string, subject Subject, log *slog.Logger) (*Server, error) 
 		}
 		fmt.Fprintln(w, "ready")
 	})
+	mux.Handle("GET /metrics", subject.Metrics())
 	api{subject, time.Now()}.register(mux)
 	registerDashboard(mux)
 	return &Server{socket: socket, http: http.Server{
