@@ -93,6 +93,8 @@ type ConsulService struct {
 	Service string   `yaml:"service" required:"true" short:"true" format:"name" doc:"The service's name."`
 	Tags    []string `yaml:"tags" format:"name" doc:"Tags that an instance must all have."`
 	Filter  string   `yaml:"filter" doc:"A Consul filter expression."`
+
+	Datacenters []string `yaml:"datacenters" items:"1-64" format:"name" doc:"Where to look, nearest first; traffic goes to the first with a usable instance. Default: the agent's own."`
 }
 
 // Balance names a way to choose a backend.

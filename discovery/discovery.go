@@ -12,6 +12,8 @@ type Backend struct {
 	Weight int
 	// Reason says why Weight is 0, in words for an operator.
 	Reason string
+	// Tier orders backends for failover: one gets requests only while none in a lower tier is usable.
+	Tier int
 }
 
 // Update is what a source learnt from one look at its backends.

@@ -10,6 +10,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/consul/api"
@@ -25,13 +26,35 @@ const (
 // query is what the agent is asked. Tags are matched here instead, so that the pools of one
 // service share a connection.
 type query struct {
-	service string
-	filter  string
+	service    string // empty for the list of services
+	filter     string
+	datacenter string // empty for the agent's own
+}
+
+// String names what is asked for.
+func (q query) String() string {
+	switch {
+	case q.isCatalog():
+		return "the list of services"
+	case q.datacenter != "":
+		return fmt.Sprintf("%q in datacenter %q", q.service, q.datacenter)
+	default:
+		return strconv.Quote(q.service)
+	}
+}
+
+// permissions names what a token needs for the query.
+func (q query) permissions() string {
+	if q.isCatalog() {
+		return "service:read on every service that has routes and node:read on their nodes"
+	}
+	return "service:read on the service and node:read on its nodes"
 }
 
 // answer is the agent's reply to a query.
 type answer struct {
 	instances []instance
+	catalog   Catalog
 	index     uint64 // never 0
 	// denied means that ACLs hid, or may have hidden, instances.
 	denied bool
@@ -39,9 +62,11 @@ type answer struct {
 
 // agent is the HTTP API of a Consul agent.
 type agent struct {
-	address   string // as the user wrote it
-	health    *api.Health
-	transport *http.Transport
+	address    string // as the user wrote it
+	health     *api.Health
+	catalog    *api.Catalog
+	transport  *http.Transport
+	datacenter atomic.Pointer[string] // its own, once known
 }
 
 func newAgent(address string, maxConns int) (*agent, error) {
@@ -98,7 +123,7 @@ func newAgent(address string, maxConns int) (*agent, error) {
 	if err != nil {
 		return nil, fmt.Errorf("setting up the Consul client: %w", err)
 	}
-	return &agent{address: address, health: client.Health(), transport: transport}, nil
+	return &agent{address: address, health: client.Health(), catalog: client.Catalog(), transport: transport}, nil
 }
 
 // httpAddress checks an agent's address and returns it as a URL.
@@ -143,19 +168,33 @@ func (t agentTransport) RoundTrip(request *http.Request) (*http.Response, error)
 func (a *agent) ask(ctx context.Context, q query, options api.QueryOptions, timeout time.Duration) (answer, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	options.Filter = q.filter
-	// Not passingOnly, which would also drop the instances in warning.
-	entries, meta, err := a.health.Service(q.service, "", false, options.WithContext(ctx))
+	options.Filter, options.Datacenter = q.filter, q.datacenter
+	var found answer
+	var err error
+	if q.isCatalog() {
+		found, err = a.list(options.WithContext(ctx))
+	} else {
+		found, err = a.instances(q.service, options.WithContext(ctx))
+	}
 	if err != nil {
 		return answer{}, cause(err, timeout)
 	}
+	return found, nil
+}
+
+func (a *agent) instances(service string, options *api.QueryOptions) (answer, error) {
+	// Not passingOnly, which would also drop the instances in warning.
+	entries, meta, err := a.health.Service(service, "", false, options)
+	if err != nil {
+		return answer{}, err
+	}
+	return answer{instances: instancesOf(entries), index: max(meta.LastIndex, 1), denied: isDenied(options, meta, len(entries))}, nil
+}
+
+func isDenied(options *api.QueryOptions, meta *api.QueryMeta, results int) bool {
 	// Consul does not tell an anonymous caller that it has hidden something.
 	anonymous := options.Token == "" && meta.DefaultACLPolicy == "deny"
-	return answer{
-		instances: instancesOf(entries),
-		index:     max(meta.LastIndex, 1),
-		denied:    meta.ResultsFilteredByACLs || (anonymous && len(entries) == 0),
-	}, nil
+	return meta.ResultsFilteredByACLs || (anonymous && results == 0)
 }
 
 // refusal is an answer other than 200.

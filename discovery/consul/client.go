@@ -24,6 +24,7 @@ type timing struct {
 	maxBackoff time.Duration
 	tokenCheck time.Duration // between two reads of the token file
 	settle     time.Duration // how long a restarted agent may take to rebuild its view
+	catchUp    time.Duration // how far a service's watch may be behind the catalog's
 }
 
 var defaultTiming = timing{
@@ -34,6 +35,7 @@ var defaultTiming = timing{
 	maxBackoff: 5 * time.Second,
 	tokenCheck: time.Second,
 	settle:     30 * time.Second,
+	catchUp:    time.Second,
 }
 
 // Client makes sources that share their queries to one Consul agent. It is safe for concurrent use.
@@ -64,7 +66,7 @@ func New(settings config.Consul, log *slog.Logger) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	agent, err := newAgent(settings.Address, maxWatches+maxPolls)
+	agent, err := newAgent(settings.Address, maxWatches+maxPolls+1) // one for the catalog
 	if err != nil {
 		return nil, err
 	}
@@ -82,13 +84,21 @@ func New(settings config.Consul, log *slog.Logger) (*Client, error) {
 }
 
 // Source returns the instances of a service. Consul is asked only while some Watch call runs.
-// Instances that do not serve have Weight 0 and a Reason.
+// Instances that do not serve have Weight 0 and a Reason. Each datacenter is a Tier.
 func (c *Client) Source(service config.ConsulService) discovery.Source {
-	return &source{
-		client: c,
-		query:  query{service: service.Service, filter: service.Filter},
-		tags:   slices.Clone(service.Tags),
+	tags := slices.Clone(service.Tags)
+	within := func(datacenter string) *source {
+		q := query{service: service.Service, filter: service.Filter, datacenter: datacenter}
+		return &source{client: c, query: q, keep: func(in instance) bool { return in.hasTags(tags) }}
 	}
+	if len(service.Datacenters) == 0 {
+		return within("")
+	}
+	var all failover
+	for _, datacenter := range service.Datacenters {
+		all = append(all, within(datacenter))
+	}
+	return all
 }
 
 // Close releases the connections to the agent. Sources that are still watched hear no more.
@@ -123,7 +133,11 @@ func (c *Client) start(q query) *watch {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	w := newWatch(c, q, stop)
-	if len(c.watches) < c.maxWatches {
+	services := len(c.watches)
+	if c.watches[catalogQuery] != nil {
+		services--
+	}
+	if q.isCatalog() || services < c.maxWatches {
 		close(w.slot)
 	} else {
 		if len(c.polled) == 0 {
@@ -148,8 +162,9 @@ func (c *Client) leave(w *watch, wake chan<- struct{}) {
 	delete(c.watches, w.query)
 	if i := slices.Index(c.polled, w); i >= 0 {
 		c.polled = slices.Delete(c.polled, i, i+1)
-	} else if len(c.polled) > 0 {
+	} else if len(c.polled) > 0 && !w.query.isCatalog() {
 		close(c.polled[0].slot)
+		c.polled[0].nudge()
 		c.polled = slices.Delete(c.polled, 0, 1)
 	}
 	if len(c.watches) == 0 {

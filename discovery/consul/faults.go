@@ -12,17 +12,18 @@ import (
 
 // fault groups the failures that share a cause, and so a log line.
 type fault struct {
-	status int    // 0 for an outage
-	filter string // set when the filter may be what Consul objects to
+	status     int    // 0 for an outage
+	filter     string // set when the filter may be what Consul objects to
+	datacenter string // one can fail while the others answer
 }
 
 func faultOf(q query, err error) fault {
 	refused, ok := errors.AsType[*refusal](err)
 	if !ok || isOutage(refused) {
-		return fault{}
+		return fault{datacenter: q.datacenter}
 	}
 	if refused.status == http.StatusBadRequest || refused.status == http.StatusInternalServerError {
-		return fault{status: refused.status, filter: q.filter}
+		return fault{status: refused.status, filter: q.filter, datacenter: q.datacenter}
 	}
 	return fault{status: refused.status}
 }
@@ -53,7 +54,7 @@ func newFaults(log *slog.Logger) *faults {
 
 func (f *faults) failed(w *watch, err error) {
 	next := faultOf(w.query, err)
-	if next.status == 0 {
+	if next == (fault{}) {
 		f.unanswered.Add(1)
 	}
 	f.mu.Lock()
@@ -66,11 +67,28 @@ func (f *faults) failed(w *watch, err error) {
 	if f.watches[next]++; f.watches[next] > 1 {
 		return
 	}
-	if next.status == 0 {
+	const refused = "Consul refused a query; the last known backends keep serving"
+	switch log := w.query.labels(f.log); {
+	case next == fault{}:
 		f.log.Warn("Consul is unreachable; the last known backends keep serving", "error", err)
-	} else {
-		f.log.Warn("Consul refused a query; the last known backends keep serving", "service", w.query.service, "error", err)
+	case next.status == 0:
+		log.Warn("Consul is unreachable; the last known backends keep serving", "error", err)
+	case next.status == http.StatusForbidden:
+		log.Warn(refused, "error", err, "needs", "a valid token with "+w.query.permissions())
+	default:
+		log.Warn(refused, "error", err)
 	}
+}
+
+// labels returns a log whose lines say what was asked for.
+func (q query) labels(log *slog.Logger) *slog.Logger {
+	if q.datacenter != "" {
+		log = log.With("datacenter", q.datacenter)
+	}
+	if q.isCatalog() {
+		return log.With("query", q.String())
+	}
+	return log.With("service", q.service)
 }
 
 func (f *faults) succeeded(w *watch) {

@@ -20,6 +20,7 @@ type instance struct {
 	backend     discovery.Backend
 	tags        []string
 	maintenance bool
+	sidecar     bool
 	// unchecked means that it is critical only through checks that have yet to run.
 	unchecked bool
 }
@@ -48,7 +49,7 @@ func instanceOf(entry *api.ServiceEntry) instance {
 		host = entry.Node.Address
 	}
 	host = strings.TrimSuffix(strings.TrimPrefix(host, "["), "]")
-	in := instance{tags: service.Tags}
+	in := instance{tags: service.Tags, sidecar: service.Kind == api.ServiceKindConnectProxy}
 	in.backend.Address = net.JoinHostPort(host, strconv.Itoa(service.Port))
 
 	weights := service.Weights
@@ -116,12 +117,12 @@ func (in instance) hasTags(tags []string) bool {
 	return true
 }
 
-// selectInstances keeps the instances with all the tags and, of those that share an address, the
+// selectInstances keeps the instances that keep accepts and, of those that share an address, the
 // heaviest: a stale registration does not hide a live one.
-func selectInstances(all []instance, tags []string) []instance {
+func selectInstances(all []instance, keep func(instance) bool) []instance {
 	var selected []instance
 	for _, in := range all {
-		if in.hasTags(tags) {
+		if keep(in) {
 			selected = append(selected, in)
 		}
 	}

@@ -44,7 +44,7 @@ func TestInstanceOf(t *testing.T) {
 }
 
 func TestStaleRegistrationDoesNotHideALiveOne(t *testing.T) {
-	got := selectInstances(instancesOf([]*api.ServiceEntry{entry("a", critical), nil, {}, entry("a", passing)}), nil)
+	got := selectInstances(instancesOf([]*api.ServiceEntry{entry("a", critical), nil, {}, entry("a", passing)}), func(instance) bool { return true })
 	if len(got) != 1 || got[0].backend.Weight != 1 {
 		t.Errorf("got %+v, want one serving instance", got)
 	}

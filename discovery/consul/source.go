@@ -8,35 +8,51 @@ import (
 	"github.com/gateway/gateway/discovery"
 )
 
-// source is the instances of a query that have certain tags.
+// source is the instances of a query that keep accepts.
 type source struct {
 	client *Client
 	query  query
-	tags   []string
+	keep   func(instance) bool
+	// patience is how long a first set that is empty waits for a better one.
+	patience time.Duration
 }
 
 // Watch implements discovery.Source.
 func (s *source) Watch(ctx context.Context, report func(discovery.Update)) {
+	s.follow(ctx, func(backends []discovery.Backend, _ []instance, err error) {
+		report(discovery.Update{Backends: backends, Err: err})
+	})
+}
+
+// follow reports each set with the instances that it was made from.
+func (s *source) follow(ctx context.Context, report func([]discovery.Backend, []instance, error)) {
 	wake := make(chan struct{}, 1)
 	w := s.client.join(s.query, wake)
 	defer s.client.leave(w, wake)
 
 	guard := restartGuard{settle: s.client.timing.settle}
-	reported := false
+	reported, due := false, time.Now().Add(s.patience)
+	var from []instance
 	for ctx.Err() == nil {
 		v := w.current()
 		var settled <-chan time.Time
-		// While Consul fails, the set is news only to one who has just joined.
-		if !v.looked.IsZero() && (v.err == nil || !reported) {
-			backends, until := guard.backends(selectInstances(v.instances, s.tags), v, time.Now())
-			if !until.IsZero() {
+		switch selected := selectInstances(v.instances, s.keep); {
+		case v.looked.IsZero():
+		case v.err != nil && reported: // while Consul fails, the set is news only to one who has just joined
+		case len(selected) == 0 && !reported && time.Now().Before(due):
+			settled = time.After(time.Until(due))
+		default:
+			backends, until := guard.backends(selected, v, time.Now())
+			if until.IsZero() {
+				from = selected
+			} else {
 				settled = time.After(time.Until(until))
 			}
 			reported = true
-			report(discovery.Update{Backends: backends})
+			report(backends, from, nil)
 		}
 		if v.err != nil && ctx.Err() == nil {
-			report(discovery.Update{Err: v.err})
+			report(nil, nil, v.err)
 		}
 		select {
 		case <-wake:

@@ -23,6 +23,7 @@ const (
 // view is what a watch knows.
 type view struct {
 	instances []instance
+	catalog   Catalog
 	looked    time.Time // when instances arrived; zero before the first answer
 	recovered time.Time // when the first answer after the last outage or restart arrived
 	err       error     // set when the latest look failed
@@ -34,6 +35,7 @@ type watch struct {
 	query  query
 	stop   context.CancelFunc
 	slot   chan struct{} // closed once the watch may hold a blocking query open; until then it polls
+	nudged chan struct{} // ends the pause between two polls
 
 	// These belong to run.
 	index      uint64 // of the last answer; 0 to start afresh
@@ -53,6 +55,7 @@ func newWatch(c *Client, q query, stop context.CancelFunc) *watch {
 		query:       q,
 		stop:        stop,
 		slot:        make(chan struct{}),
+		nudged:      make(chan struct{}, 1),
 		subscribers: make(map[chan<- struct{}]struct{}),
 	}
 }
@@ -115,7 +118,7 @@ func (w *watch) run(ctx context.Context) {
 			w.accept(found, blocking)
 			backoff = timing.minBackoff
 			if !blocking {
-				pause(round, jitter(timing.poll), w.slot)
+				pause(round, jitter(timing.poll), w.nudged)
 			} else if found.index == previous {
 				pause(round, idleLooks.Reserve().Delay(), nil)
 			}
@@ -124,6 +127,13 @@ func (w *watch) run(ctx context.Context) {
 			w.index = 0
 		}
 		endRound()
+	}
+}
+
+func (w *watch) nudge() {
+	select {
+	case w.nudged <- struct{}{}:
+	default:
 	}
 }
 
@@ -167,15 +177,14 @@ func (w *watch) fail(err error) {
 	w.index, w.disturbed = 0, true
 	w.client.faults.failed(w, err)
 	v := w.current()
-	v.err = fmt.Errorf("asking Consul at %s for %q: %w", w.client.agent.address, w.query.service, err)
+	v.err = fmt.Errorf("asking Consul at %s for %v: %w", w.client.agent.address, w.query, err)
 	w.publish(v)
 }
 
 func (w *watch) accept(found answer, blocking bool) {
 	w.client.faults.succeeded(w)
 	if found.denied && !w.denied {
-		w.client.log.Warn("Consul ACLs may hide instances; the token needs service:read on the service and node:read on its nodes",
-			"service", w.query.service)
+		w.query.labels(w.client.log).Warn("Consul ACLs may hide instances; the token needs " + w.query.permissions())
 	}
 	w.denied, w.populated = found.denied, len(found.instances) > 0
 
@@ -183,7 +192,7 @@ func (w *watch) accept(found answer, blocking bool) {
 	unanswered := w.client.faults.unanswered.Load()
 	missedOutage := !blocking && unanswered != w.unanswered
 	rewound := found.index < w.index
-	v := view{instances: found.instances, looked: time.Now(), recovered: w.current().recovered}
+	v := view{instances: found.instances, catalog: found.catalog, looked: time.Now(), recovered: w.current().recovered}
 	if w.disturbed || missedOutage || rewound {
 		v.recovered = v.looked
 	}
@@ -194,7 +203,7 @@ func (w *watch) accept(found answer, blocking bool) {
 	w.publish(v)
 }
 
-// pause waits for d, or until ctx ends or early is closed.
+// pause waits for d, or until ctx ends or early is signalled.
 func pause(ctx context.Context, d time.Duration, early <-chan struct{}) {
 	select {
 	case <-time.After(d):

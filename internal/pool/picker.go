@@ -49,7 +49,8 @@ func (p *Picker) Reset(pool *Pool, key uint64, preferred *Backend) {
 // Next returns leave to try a backend, one that this exchange has not tried if there is one. With
 // elsewhere, no other will do.
 func (p *Picker) Next(elsewhere bool) (ticket Ticket, found bool) {
-	p.set, p.refused = p.pool.set.Load(), nil
+	whole := p.pool.set.Load()
+	p.set, p.refused = whole, nil
 	if backend := p.preferred; backend != nil && len(p.tried) == 0 && backend.condition() != health.Down && slices.Contains(p.set.serving, backend) {
 		if ticket, found = p.admit(backend); found {
 			return ticket, true
@@ -57,8 +58,8 @@ func (p *Picker) Next(elsewhere bool) (ticket Ticket, found bool) {
 	}
 	// Admission fails only when another exchange has just taken the backend's probe.
 	p.standard = warm
-	for lost := 0; p.standard <= tried && (p.standard < tried || !elsewhere) && lost <= len(p.set.serving); {
-		index, picked := p.set.balancer.Pick(p)
+	for lost := 0; p.standard <= tried && (p.standard < tried || !elsewhere) && lost <= len(whole.serving); {
+		index, picked := p.pick(whole)
 		if !picked {
 			p.standard++
 		} else if ticket, found = p.admit(p.set.serving[index]); found {
@@ -68,6 +69,13 @@ func (p *Picker) Next(elsewhere bool) (ticket Ticket, found bool) {
 		}
 	}
 	return Ticket{}, false
+}
+
+func (p *Picker) pick(whole *set) (index int, found bool) {
+	if whole.tiers != nil {
+		return p.pickNearest(whole.tiers)
+	}
+	return whole.balancer.Pick(p)
 }
 
 func (p *Picker) admit(backend *Backend) (Ticket, bool) {

@@ -38,7 +38,9 @@ type Pool struct {
 type set struct {
 	listed   []discovery.Backend
 	serving  []*Backend // those with a weight, by the balancer's index
+	weights  []int      // of those serving
 	balancer balancer.Balancer
+	tiers    []*set // in place of balancer if those serving are in several; nearest first
 }
 
 // Start returns a pool that follows source until Close. secure is nil for cleartext. If the pool
@@ -109,11 +111,7 @@ func (p *Pool) replace(listed []discovery.Backend) {
 	}
 	weighted := slices.DeleteFunc(slices.Clone(listed), func(b discovery.Backend) bool { return b.Weight == 0 })
 	serving := p.family.acquire(weighted, p.Settings)
-	members := make([]balancer.Member, len(serving))
-	for i, backend := range serving {
-		members[i] = balancer.Member{Name: backend.Address, Weight: weighted[i].Weight, Load: &backend.Load}
-	}
-	p.set.Store(&set{listed: listed, serving: serving, balancer: p.newBalancer(members)})
+	p.set.Store(p.newSet(listed, weighted, serving))
 	p.family.release(old.serving)
 	if len(p.Settings.Backends) == 0 {
 		p.family.log.Info("backends changed", "serving", len(serving), "listed", len(listed))
@@ -134,8 +132,13 @@ func (p *Pool) newBalancer(members []balancer.Member) balancer.Balancer {
 }
 
 // canSpare reports whether max_open allows for backend to be out, beside those that already are.
+// It guards against emptying the pool, so it does not hold back a move to a farther tier.
 func (p *Pool) canSpare(backend *Backend) bool {
-	serving, out := p.set.Load().serving, 1
+	serving, relieved := p.set.Load().peersOf(backend)
+	if relieved && p.Settings.Breaker.MaxOpen > 0 {
+		return true
+	}
+	out := 1
 	for _, other := range serving {
 		if other != backend && other.isOut() {
 			out++
