@@ -53,19 +53,21 @@ func (r *Route) rejectBackendKeys(l *loader) {
 
 var connectionFields = []string{"connection", "content-length", "keep-alive", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade"}
 
-func (h *HeaderChanges) check(l *loader) {
-	editable := func(name *string) {
-		if lower := strings.ToLower(*name); lower == "host" {
-			l.reject(name, bad("Host cannot be set or removed").hint("use rewrite_host"))
-		} else if slices.Contains(connectionFields, lower) {
-			l.reject(name, bad("%s cannot be set or removed", *name).hint("leave it out: the gateway writes the fields that frame messages and manage connections"))
-		}
+// checkEditable refuses the name of a field that only the gateway may write.
+func (l *loader) checkEditable(name *string) {
+	if lower := strings.ToLower(*name); lower == "host" {
+		l.reject(name, bad("Host cannot be set or removed").hint("use rewrite_host"))
+	} else if slices.Contains(connectionFields, lower) {
+		l.reject(name, bad("%s cannot be set or removed", *name).hint("leave it out: the gateway writes the fields that frame messages and manage connections"))
 	}
+}
+
+func (h *HeaderChanges) check(l *loader) {
 	for i := range h.Set {
-		editable(&h.Set[i].Name)
+		l.checkEditable(&h.Set[i].Name)
 	}
 	for i := range h.Remove {
-		editable(&h.Remove[i])
+		l.checkEditable(&h.Remove[i])
 	}
 }
 

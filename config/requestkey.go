@@ -14,6 +14,7 @@ type KeySource string
 // The values of KeySource.
 const (
 	ByClientIP KeySource = "client_ip"
+	ByRoute    KeySource = "route"
 	ByPath     KeySource = "path"
 	ByHeader   KeySource = "header"
 	ByCookie   KeySource = "cookie"

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"net/netip"
 	"regexp"
 	"time"
 )
@@ -29,6 +30,13 @@ type Route struct {
 	ResponseTimeout time.Duration `yaml:"response_timeout" default:"60s" min:"1ms" doc:"From the request's last byte to the response head; 504 beyond."`
 	StallTimeout    time.Duration `yaml:"stall_timeout" default:"5m" doc:"How long bodies may make no progress either way; 0s: for ever."`
 	MaxBody         Size          `yaml:"max_body" min:"1B" doc:"The largest request body; 413 beyond. Default: no limit."`
+
+	Allow     []netip.Prefix `yaml:"allow" items:"1-" doc:"The only client addresses or CIDRs that are served; 403 for others. Default: all."`
+	Deny      []netip.Prefix `yaml:"deny" doc:"Client addresses or CIDRs that get 403, even if allow has them."`
+	CORS      *CORS          `yaml:"cors" doc:"Let pages from other origins use the route."`
+	RateLimit *RateLimit     `yaml:"rate_limit" doc:"Bound how often the route may be asked."`
+	Auth      *Auth          `yaml:"auth" doc:"Make clients prove who they are: one of basic, jwt and forward."`
+	Compress  bool           `yaml:"compress" doc:"Compress responses with zstd, Brotli or gzip."`
 }
 
 // Header is one HTTP field.

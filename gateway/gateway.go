@@ -17,6 +17,7 @@ import (
 	"github.com/gateway/gateway/internal/admin"
 	"github.com/gateway/gateway/internal/listener"
 	"github.com/gateway/gateway/internal/metrics"
+	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -26,6 +27,7 @@ type Gateway struct {
 	log       *slog.Logger
 	accessLog io.Writer
 	observer  *telemetry.Observer
+	policies  *policy.State
 	admin     *admin.Server
 	census    listener.Census
 	reloads   *metrics.Reloads
@@ -67,6 +69,7 @@ func New(cfg *config.Config, options ...Option) (*Gateway, error) {
 	}
 	g.observer = telemetry.NewObserver(cfg.Log, g.log, g.accessLog)
 	g.log, g.sources.log = g.observer.Log, g.observer.Log
+	g.policies = policy.NewState(g.log)
 	g.stopping, g.stop = context.WithCancel(context.Background())
 	g.lingering, g.cutOff = context.WithCancel(context.Background())
 
@@ -157,6 +160,7 @@ func (g *Gateway) shutDown() {
 	g.draining.Wait()
 
 	last.closePools(new(generation))
+	g.policies.Close()
 	g.sources.close()
 	if g.admin != nil {
 		g.admin.Close()

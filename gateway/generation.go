@@ -92,7 +92,7 @@ func (n *generation) closePools(kept *generation) {
 // activate sends new requests to next, and retires what only old had.
 func (g *Gateway) activate(next, old *generation) {
 	cfg := next.cfg
-	snapshot := exchange.NewSnapshot(cfg, next.pools, g.observer)
+	snapshot := exchange.NewSnapshot(cfg, next.pools, g.observer, g.policies)
 	for i, l := range next.listeners {
 		settings := &cfg.Listeners[i]
 		l.Configure(listenerSettings(&cfg.Limits, settings, next.tls.listeners[i], snapshot.Handler(settings)))

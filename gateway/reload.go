@@ -80,6 +80,7 @@ func (g *Gateway) needingRestart(cfg *config.Config) (settings []string) {
 	if g.sources.consul != nil {
 		consul = g.sources.consulSettings
 	}
+	redis, redisInForce := g.policies.Redis()
 	for _, setting := range []struct {
 		name    string
 		changed bool
@@ -89,6 +90,7 @@ func (g *Gateway) needingRestart(cfg *config.Config) (settings []string) {
 		{"tracing.endpoint", cfg.Tracing.Endpoint != g.first.Tracing.Endpoint},
 		{"tracing.protocol", cfg.Tracing.Protocol != g.first.Tracing.Protocol},
 		{"tracing.service_name", cfg.Tracing.ServiceName != g.first.Tracing.ServiceName},
+		{"redis", redisInForce && cfg.Redis.Address != "" && cfg.Redis != redis},
 		{"consul.address", cfg.Consul.Address != consul.Address},
 		{"consul.token_file", cfg.Consul.TokenFile != consul.TokenFile},
 		{"consul.max_watches", cfg.Consul.MaxWatches != consul.MaxWatches},

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	redislog "github.com/redis/go-redis/v9/logging"
 	"github.com/spf13/cobra"
 
 	"github.com/gateway/gateway/config"
@@ -27,6 +28,7 @@ SIGINT or SIGTERM stops it once the requests under way have finished; a second s
   gateway run --to consul://web --listen 127.0.0.1:8000`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			redislog.Disable() // it would repeat, in a format of its own, what the gateway logs
 			reloads := newReloader(flags.file)
 			defer reloads.close()
 			g, err := flags.start(cmd)

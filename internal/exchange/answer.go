@@ -51,12 +51,9 @@ func (x *exchange) answer(response *message.Response, mediaType, content []byte)
 	if response.Length > 0 {
 		response.Fields.Add(message.ContentType, mediaType)
 		if x.request.Method != message.Head {
-			x.ownContent.Bytes, x.sent = content, response.Length
+			x.ownContent.Bytes = content
 			response.Body = &x.ownContent
 		}
-	}
-	if x.route != nil {
-		x.route.responseEdits.apply(&response.Fields)
 	}
 	return x.respond(response)
 }
@@ -68,7 +65,7 @@ func (x *exchange) answerFailure(failure *message.Failure) {
 	switch response.Status {
 	case http.StatusMethodNotAllowed:
 		response.Fields.Add(message.Allow, x.allow(x.allowed))
-	case http.StatusServiceUnavailable:
+	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
 		response.Fields.Add(message.RetryAfter, x.text(strconv.Itoa(max(1, int(math.Ceil(x.retryAfter.Seconds()))))))
 	}
 	if x.request.Fields.IsGRPC() {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/telemetry"
 	"github.com/gateway/gateway/internal/upstream"
@@ -33,6 +34,13 @@ type facts struct {
 	route       *route
 	allowed     []message.Method // if only the method failed to match
 	retryAfter  time.Duration    // if the answer is to ask for patience
+
+	notes []string // for an explanation
+
+	identity    message.Fields // what authentication adds to the request
+	extraFields message.Fields // what a policy adds to the response
+	withoutCORS bool
+	compression policy.Compression
 
 	pool         *pool.Pool
 	inPool       bool          // it holds one of the pool's max_requests
@@ -60,6 +68,7 @@ type memory struct {
 	requestHop, responseHop hopFields
 	upload                  upload
 	download                download
+	counted                 countedBody
 	picker                  pool.Picker
 	http1                   upstream.Attempt
 	own                     message.Response
@@ -90,6 +99,9 @@ func (x *exchange) run() *message.Failure {
 		return failure
 	}
 	if failure := x.match(); failure != nil {
+		return failure
+	}
+	if answered, failure := x.guard(); answered || failure != nil {
 		return failure
 	}
 	switch route := x.route; {

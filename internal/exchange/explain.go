@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"context"
+	"log/slog"
 	"net/netip"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/http1"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
 	"github.com/gateway/gateway/internal/telemetry"
@@ -84,7 +86,7 @@ func ExplainOffline(cfg *config.Config, q Question) (*Explanation, error) {
 	}
 	observer := new(telemetry.Observer)
 	observer.SetMeters(new(telemetry.MeterSet))
-	explanation, _, err := NewSnapshot(cfg, unstarted, observer).explain(cfg, q)
+	explanation, _, err := NewSnapshot(cfg, unstarted, observer, policy.NewState(slog.New(slog.DiscardHandler))).explain(cfg, q)
 	return explanation, err
 }
 
@@ -137,7 +139,7 @@ func (s *Snapshot) explain(cfg *config.Config, q Question) (*Explanation, *route
 			e.Notes = []string{"Tracing is on, so each attempt also sets the fields that carry the trace."}
 		}
 	}
-	e.Response = client.response
+	e.Response, e.Notes = client.response, append(e.Notes, x.notes...)
 	if x.pathKey != nil {
 		x.explainRouting(e, cfg.Routes)
 	}

@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -120,11 +119,7 @@ func (x *exchange) try() *message.Failure {
 	if response.Status == 401 && response.Version != message.HTTP2 && authenticatesConnection(response.Fields, message.WWWAuthenticate) {
 		x.http1.HandOver(x.bind())
 	}
-	x.prepareResponse(response)
-	if response.Status == 101 {
-		return x.tunnel(response)
-	}
-	failure = cmp.Or(x.respond(response), x.download.failure)
+	failure = x.relay(response)
 	x.judgeBody(failure)
 	return failure
 }
@@ -158,9 +153,7 @@ func (x *exchange) ask() (*message.Response, *message.Failure) {
 		case interim == mostInterim:
 			return nil, &message.Failure{Kind: message.BadResponse, Detail: "it sent too many 1xx responses", Sent: true}
 		}
-		x.prepareResponse(response)
-		x.informed = true
-		if failure := x.client.Inform(response); failure != nil {
+		if failure := x.inform(response); failure != nil {
 			return nil, failure
 		}
 	}

@@ -85,9 +85,15 @@ func (x *exchange) scheme() string {
 	return string(x.ownScheme())
 }
 
-// clientAddress returns the nearest address, from the peer back through X-Forwarded-For, that is
-// not a trusted proxy. Anything further left is only that client's word.
 func (x *exchange) clientAddress() netip.Addr {
+	address, _ := x.traceClient()
+	return address
+}
+
+// traceClient returns the nearest address, from the peer back through X-Forwarded-For, that is
+// not a trusted proxy. Anything further left is only that client's word. If a proxy has named
+// no address, the result is that proxy's, and not known to be the client's.
+func (x *exchange) traceClient() (address netip.Addr, known bool) {
 	address, fields := x.client.Origin().Peer.Addr(), x.request.Fields
 	for i := len(fields) - 1; i >= 0; i-- {
 		if fields[i].Name != message.XForwardedFor {
@@ -101,16 +107,16 @@ func (x *exchange) clientAddress() netip.Addr {
 				continue
 			}
 			if !x.trusts(address) {
-				return address
+				return address, true
 			}
 			next, ok := parseAddress(string(entry))
 			if !ok {
-				return address
+				return address, false
 			}
 			address = next
 		}
 	}
-	return address
+	return address, true
 }
 
 // parseAddress also takes the brackets and the port that some proxies add.

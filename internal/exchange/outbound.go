@@ -4,6 +4,7 @@ import (
 	"strconv"
 
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/router"
 )
 
@@ -47,6 +48,10 @@ func (x *exchange) prepareOutbound() {
 		out.Fields.RemoveFunc(edits.removes) // nothing is added: the backend would reflect it
 	} else {
 		edits.apply(&out.Fields)
+		out.Fields = append(out.Fields, x.identity...)
+	}
+	if x.route.Compress {
+		policy.RestoreTags(out.Fields)
 	}
 }
 

@@ -1,14 +1,14 @@
 package exchange
 
 import (
-	"bytes"
+	"cmp"
 
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
 )
 
-// prepareResponse turns a backend's response into the one that the client gets.
-func (x *exchange) prepareResponse(response *message.Response) {
+// receiveResponse does to a response what any hop must.
+func (x *exchange) receiveResponse(response *message.Response) {
 	fields := &response.Fields
 	keepsUpgrade := (response.Status == 101 || response.Status == 426) && fields.Has(message.Upgrade)
 	x.responseHop.read(*fields)
@@ -19,27 +19,53 @@ func (x *exchange) prepareResponse(response *message.Response) {
 		fields.Add(message.Connection, upgradeOption)
 	}
 	x.addVia(fields, response.Version)
-
-	if response.Status >= 200 || response.Status == 101 {
-		if !fields.Has(message.Date) {
-			fields.Add(message.Date, clock.HTTPDate()) // RFC 9110, 6.6.1
-		}
-		if len(x.route.prefix) > 0 {
-			x.restorePrefix(fields.Last(message.Location))
-		}
-		x.route.responseEdits.apply(fields)
-	} else {
-		fields.RemoveFunc(x.route.responseEdits.removes)
-	}
-
-	x.download = download{Body: response.Body, exchange: x, endsInStatus: x.request.Version == message.HTTP2 && fields.IsGRPC()}
-	if response.Body != nil {
-		response.Body = &x.download
+	if (response.Status >= 200 || response.Status == 101) && !fields.Has(message.Date) {
+		fields.Add(message.Date, clock.HTTPDate()) // RFC 9110, 6.6.1
 	}
 }
 
-// respond sends the final response.
+// inform passes on a 1xx.
+func (x *exchange) inform(response *message.Response) *message.Failure {
+	x.receiveResponse(response)
+	response.Fields.RemoveFunc(x.route.responseEdits.removes)
+	x.informed = true
+	return x.client.Inform(response)
+}
+
+// relay passes on a backend's final response.
+func (x *exchange) relay(response *message.Response) *message.Failure {
+	x.receiveResponse(response)
+	if len(x.route.prefix) > 0 {
+		x.restorePrefix(response.Fields.Last(message.Location))
+	}
+	if response.Status == 101 {
+		return x.tunnel(response)
+	}
+	x.download = download{Body: response.Body, exchange: x, endsInStatus: x.request.Version == message.HTTP2 && response.Fields.IsGRPC()}
+	if response.Body != nil {
+		response.Body = &x.download
+	}
+	return cmp.Or(x.respond(response), x.download.failure)
+}
+
+// respond sends the final response, wherever it came from, with the route's changes to it.
 func (x *exchange) respond(response *message.Response) *message.Failure {
+	if route := x.route; route != nil {
+		if route.policies.CORS != nil && !x.withoutCORS {
+			route.policies.CORS.Apply(x.request.Fields, &response.Fields)
+		}
+		response.Fields = append(response.Fields, x.extraFields...)
+		route.responseEdits.apply(&response.Fields)
+		if route.Compress {
+			x.compression.Request = x.request
+			x.compression.Apply(response)
+			defer x.compression.Close()
+		}
+	}
+	if response.Body != nil {
+		x.counted = countedBody{Body: response.Body, count: &x.sent}
+		response.Body = &x.counted
+	}
 	failure := x.client.Respond(response)
 	if x.client.Answered() {
 		x.status = response.Status
@@ -49,41 +75,17 @@ func (x *exchange) respond(response *message.Response) *message.Failure {
 	return failure
 }
 
-// restorePrefix undoes strip_prefix in a Location that points back at the backend.
-func (x *exchange) restorePrefix(location *message.Field) {
-	if location == nil {
-		return
-	}
-	origin, path := x.splitOwnURL(location.Value)
-	if origin == nil || hasSegments(path, x.route.prefix) || hasSegments(path, x.wholePrefix()) {
-		return // it is another site's, or the backend has heeded X-Forwarded-Prefix
-	}
-	start := len(x.arena)
-	x.arena = append(append(append(x.arena, origin...), x.route.prefix...), path...)
-	location.Value = x.arena.Since(start)
+// countedBody counts the content that passes.
+type countedBody struct {
+	message.Body
+	count *int64
 }
 
-// splitOwnURL cuts url before its path. origin is nil if url is relative to the current path or
-// names another host, and empty if the client should keep the one it used.
-func (x *exchange) splitOwnURL(url []byte) (origin, path []byte) {
-	authority, path, absolute := message.SplitURL(url)
-	switch {
-	case !absolute && bytes.HasPrefix(url, rootPath) && !bytes.HasPrefix(url[1:], rootPath):
-		return url[:0], url
-	case !absolute:
-		return nil, nil
-	case message.EqualFold(authority, x.request.Host):
-		return url[:len(url)-len(path)], path
-	case message.EqualFold(authority, x.outbound.Host), message.EqualFold(authority, x.backend.Address):
-		return url[:0], path // a name that only the gateway can reach
-	default:
-		return nil, nil
-	}
-}
-
-func hasSegments(path, prefix []byte) bool {
-	rest, found := bytes.CutPrefix(path, prefix)
-	return found && (len(rest) == 0 || bytes.IndexAny(rest[:1], "/?#") == 0)
+// Next implements message.Body.
+func (b *countedBody) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {
+	piece, last, failure = b.Body.Next(wait)
+	*b.count += int64(len(piece))
+	return piece, last, failure
 }
 
 // download is the response's body as the client sees it.
@@ -102,7 +104,6 @@ func (d *download) Next(wait bool) (piece []byte, last bool, failure *message.Fa
 		d.failure = failure
 		return nil, true, nil
 	}
-	d.exchange.sent += int64(len(piece))
 	return piece, last, failure
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/gateway/gateway/balancer"
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
 	"github.com/gateway/gateway/internal/telemetry"
@@ -27,6 +28,10 @@ type route struct {
 	content        []byte
 
 	requestEdits, responseEdits edits
+
+	policies policy.Set
+	// limitsByIdentity is whether the rate limit goes by a field that authentication sets.
+	limitsByIdentity bool
 }
 
 func newRoute(settings *config.Route, pools map[string]*pool.Pool, meters *telemetry.MeterSet) *route {
@@ -127,10 +132,12 @@ func (x *exchange) match() *message.Failure {
 	x.pathKey = x.arena.Since(start)
 	query.Path = x.pathKey
 
-	if index, found := x.router.Match(&query); found {
-		x.route = x.routes[index]
+	if x.route = x.find(&query); x.route != nil {
 		x.meter = x.route.meterOf(nil)
 		x.client.Stall().Limit = x.route.StallTimeout
+		if x.hasGuards && router.MayBeMisread(x.path) {
+			return x.checkReadings(query)
+		}
 		return nil
 	}
 	x.allowed = x.router.Allowed(&query)
@@ -138,6 +145,21 @@ func (x *exchange) match() *message.Failure {
 		return message.Fail(message.MethodNotAllowed, "")
 	}
 	return message.Fail(message.NoRoute, "")
+}
+
+// find gives a preflight to the route that the request it announces would take, if that has CORS.
+func (x *exchange) find(query *router.Query) *route {
+	if method, isPreflight := policy.PreflightMethod(x.request); isPreflight {
+		announced := *query
+		announced.Method = method
+		if index, found := x.router.Match(&announced); found && x.routes[index].CORS != nil {
+			return x.routes[index]
+		}
+	}
+	if index, found := x.router.Match(query); found {
+		return x.routes[index]
+	}
+	return nil
 }
 
 var rootPath = []byte("/")

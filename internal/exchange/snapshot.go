@@ -6,6 +6,7 @@ import (
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
 	"github.com/gateway/gateway/internal/telemetry"
@@ -16,6 +17,7 @@ import (
 type Snapshot struct {
 	router    *router.Router
 	routes    []*route // by the router's index
+	hasGuards bool     // some route has access rules or authentication
 	via       string
 	headLimit int
 
@@ -27,15 +29,18 @@ type Snapshot struct {
 
 // NewSnapshot compiles cfg. pools has every pool that cfg names. The observer's meters become those
 // of cfg's routes.
-func NewSnapshot(cfg *config.Config, pools map[string]*pool.Pool, observer *telemetry.Observer) *Snapshot {
+func NewSnapshot(cfg *config.Config, pools map[string]*pool.Pool, observer *telemetry.Observer, policies *policy.State) *Snapshot {
 	meters := observer.Meters().Successor()
 	s := &Snapshot{
 		router: router.New(cfg.Routes), via: cfg.Via, headLimit: int(cfg.Limits.Head),
 		observer: observer, logsAccess: cfg.Log.Access, unrouted: meters.Of("", ""),
 		sampling: telemetry.Sampling{Ratio: cfg.Tracing.SampleRatio, ObeyClient: cfg.Tracing.ObeyClientSampling},
 	}
+	policies.Begin(cfg.Redis)
 	for i := range cfg.Routes {
-		s.routes = append(s.routes, newRoute(&cfg.Routes[i], pools, meters))
+		r := newRoute(&cfg.Routes[i], pools, meters)
+		r.adopt(policies.For(r.Route))
+		s.routes, s.hasGuards = append(s.routes, r), s.hasGuards || r.isGuarded()
 	}
 	observer.SetMeters(meters)
 	return s

@@ -63,6 +63,7 @@ func (x *exchange) tunnel(response *message.Response) *message.Failure {
 		return failure
 	}
 	x.status = response.Status
+	x.route.responseEdits.apply(&response.Fields)
 	client, failure := x.client.Tunnel(response)
 	if failure != nil {
 		return failure

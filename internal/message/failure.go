@@ -28,12 +28,18 @@ const (
 	Misdirected
 	NoRoute
 	MethodNotAllowed
+	Forbidden
+	CORSRefused
+	RateLimited
+	Unauthenticated
+	AuthRefused
 
 	LoopDetected
 	NoBackend
 	Interrupted
 	OutOfResources
 	Overloaded
+	AuthUnavailable
 
 	NameNotResolved
 	ConnectionRefused
@@ -53,7 +59,7 @@ const (
 // StatusClientGone is recorded, and never sent, for a client that left before its answer.
 const StatusClientGone = 499
 
-const requestError = "http_request_error"
+const requestError, requestDenied = "http_request_error", "http_request_denied"
 
 var kinds = [...]struct {
 	label       string
@@ -75,12 +81,18 @@ var kinds = [...]struct {
 	Misdirected:        {"misdirected", ClientSide, 421, requestError, "This connection no longer meets the listener's TLS settings. Open a new one."},
 	NoRoute:            {"no_route", ClientSide, 404, "destination_not_found", "No route matches this request."},
 	MethodNotAllowed:   {"method_not_allowed", ClientSide, 405, "destination_not_found", "This method is not allowed here."},
+	Forbidden:          {"forbidden", ClientSide, 403, requestDenied, "This address may not use this route."},
+	CORSRefused:        {"cors_refused", ClientSide, 403, requestDenied, "This cross-origin request is refused."},
+	RateLimited:        {"rate_limited", ClientSide, 429, requestDenied, "There have been too many requests."},
+	Unauthenticated:    {"unauthenticated", ClientSide, 401, requestDenied, "This route needs valid credentials."},
+	AuthRefused:        {"auth_refused", ClientSide, 403, requestDenied, "The authentication service refused the request."},
 
-	LoopDetected:   {"loop_detected", GatewaySide, 502, "proxy_loop_detected", "The request is going round in a loop of proxies."},
-	NoBackend:      {"no_backend", GatewaySide, 503, "destination_unavailable", "No backend is available for this route."},
-	Interrupted:    {"interrupted", GatewaySide, 502, "proxy_internal_error", "The gateway broke off the exchange."},
-	OutOfResources: {"out_of_resources", GatewaySide, 503, "connection_limit_reached", "The gateway cannot open another connection."},
-	Overloaded:     {"overloaded", GatewaySide, 503, "connection_limit_reached", "The gateway is overloaded."},
+	LoopDetected:    {"loop_detected", GatewaySide, 502, "proxy_loop_detected", "The request is going round in a loop of proxies."},
+	NoBackend:       {"no_backend", GatewaySide, 503, "destination_unavailable", "No backend is available for this route."},
+	Interrupted:     {"interrupted", GatewaySide, 502, "proxy_internal_error", "The gateway broke off the exchange."},
+	OutOfResources:  {"out_of_resources", GatewaySide, 503, "connection_limit_reached", "The gateway cannot open another connection."},
+	Overloaded:      {"overloaded", GatewaySide, 503, "connection_limit_reached", "The gateway is overloaded."},
+	AuthUnavailable: {"auth_unavailable", GatewaySide, 503, "proxy_internal_error", "Credentials cannot be checked at the moment."},
 
 	NameNotResolved:      {"name_not_resolved", BackendSide, 502, "dns_error", "The backend's name could not be resolved."},
 	ConnectionRefused:    {"connection_refused", BackendSide, 502, "connection_refused", "The backend refused the connection."},

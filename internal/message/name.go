@@ -7,24 +7,44 @@ type Name uint8
 const (
 	Other Name = iota
 	Accept
+	AcceptEncoding
+	Age
 	Allow
 	Authorization
+	CacheControl
+	CacheStatus
+	CDNCacheControl
 	Connection
+	ContentEncoding
 	ContentLength
+	ContentLocation
+	ContentRange
 	ContentType
 	Cookie
 	Date
+	ETag
 	Expect
+	Expires
 	Forwarded
 	Host
 	HTTP2Settings
+	IfMatch
+	IfModifiedSince
+	IfNoneMatch
+	IfRange
+	IfUnmodifiedSince
 	KeepAlive
+	LastModified
 	Location
 	MaxForwards
+	OriginField
+	Pragma
 	ProxyAuthenticate
 	ProxyAuthorization
 	ProxyConnection
 	ProxyStatus
+	Range
+	RequestHeaders
 	RetryAfter
 	SetCookie
 	TE
@@ -49,24 +69,44 @@ const (
 
 var spellings = [XForwardedOther][]byte{
 	Accept:             []byte("Accept"),
+	AcceptEncoding:     []byte("Accept-Encoding"),
+	Age:                []byte("Age"),
 	Allow:              []byte("Allow"),
 	Authorization:      []byte("Authorization"),
+	CacheControl:       []byte("Cache-Control"),
+	CacheStatus:        []byte("Cache-Status"),
+	CDNCacheControl:    []byte("CDN-Cache-Control"),
 	Connection:         []byte("Connection"),
+	ContentEncoding:    []byte("Content-Encoding"),
 	ContentLength:      []byte("Content-Length"),
+	ContentLocation:    []byte("Content-Location"),
+	ContentRange:       []byte("Content-Range"),
 	ContentType:        []byte("Content-Type"),
 	Cookie:             []byte("Cookie"),
 	Date:               []byte("Date"),
+	ETag:               []byte("ETag"),
 	Expect:             []byte("Expect"),
+	Expires:            []byte("Expires"),
 	Forwarded:          []byte("Forwarded"),
 	Host:               []byte("Host"),
 	HTTP2Settings:      []byte("HTTP2-Settings"),
+	IfMatch:            []byte("If-Match"),
+	IfModifiedSince:    []byte("If-Modified-Since"),
+	IfNoneMatch:        []byte("If-None-Match"),
+	IfRange:            []byte("If-Range"),
+	IfUnmodifiedSince:  []byte("If-Unmodified-Since"),
 	KeepAlive:          []byte("Keep-Alive"),
+	LastModified:       []byte("Last-Modified"),
 	Location:           []byte("Location"),
 	MaxForwards:        []byte("Max-Forwards"),
+	OriginField:        []byte("Origin"),
+	Pragma:             []byte("Pragma"),
 	ProxyAuthenticate:  []byte("Proxy-Authenticate"),
 	ProxyAuthorization: []byte("Proxy-Authorization"),
 	ProxyConnection:    []byte("Proxy-Connection"),
 	ProxyStatus:        []byte("Proxy-Status"),
+	Range:              []byte("Range"),
+	RequestHeaders:     []byte("Access-Control-Request-Headers"),
 	RetryAfter:         []byte("Retry-After"),
 	SetCookie:          []byte("Set-Cookie"),
 	TE:                 []byte("TE"),
@@ -85,10 +125,15 @@ var spellings = [XForwardedOther][]byte{
 	XRealIP:            []byte("X-Real-IP"),
 }
 
-var namesByLength = func() (table [32][]Name) {
+// slot spreads names out, so that most are compared with one known name or none.
+func slot(spelling []byte) uint8 {
+	return uint8(len(spelling))*29 + Lower(spelling[0])*7 + Lower(spelling[len(spelling)-1])
+}
+
+var namesBySlot = func() (table [256][]Name) {
 	for name, spelling := range spellings {
 		if len(spelling) > 0 {
-			table[len(spelling)] = append(table[len(spelling)], Name(name))
+			table[slot(spelling)] = append(table[slot(spelling)], Name(name))
 		}
 	}
 	return table
@@ -96,11 +141,12 @@ var namesByLength = func() (table [32][]Name) {
 
 // NameOf identifies a field's name, in any letter case.
 func NameOf(spelling []byte) Name {
-	if len(spelling) < len(namesByLength) {
-		for _, name := range namesByLength[len(spelling)] {
-			if EqualFold(spelling, spellings[name]) {
-				return name
-			}
+	if len(spelling) == 0 {
+		return Other
+	}
+	for _, name := range namesBySlot[slot(spelling)] {
+		if string(spelling) == string(spellings[name]) || EqualFold(spelling, spellings[name]) {
+			return name
 		}
 	}
 	const family = "X-Forwarded-"

@@ -63,7 +63,7 @@ func HasPrefixFold(text []byte, prefix string) bool {
 	return len(text) >= len(prefix) && EqualFold(text[:len(prefix)], prefix)
 }
 
-// Resembles reports whether two field names are the same to a backend that reads "_" as "-".
+// Resembles reports whether two field names are the same to a backend that reads "_" and "." as "-".
 func Resembles[A, B Text](a A, b B) bool {
 	if len(a) != len(b) {
 		return false
@@ -76,7 +76,7 @@ func Resembles[A, B Text](a A, b B) bool {
 	return true
 }
 
-func isDash(c byte) bool { return c == '-' || c == '_' }
+func isDash(c byte) bool { return c == '-' || c == '_' || c == '.' }
 
 // IsBlank reports whether c is a space or a tab.
 func IsBlank(c byte) bool { return c == ' ' || c == '\t' }

@@ -1,0 +1,123 @@
+package config
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"golang.org/x/crypto/bcrypt"
+)
+
+// Auth says how a route's clients prove who they are. Exactly one of its fields is set.
+type Auth struct {
+	Basic   *BasicAuth   `yaml:"basic" doc:"By user name and password."`
+	JWT     *JWTAuth     `yaml:"jwt" doc:"By a signed bearer token."`
+	Forward *ForwardAuth `yaml:"forward" doc:"By asking another service."`
+}
+
+func (a *Auth) check(l *loader) {
+	l.exactlyOne(a, "auth", option{"basic", &a.Basic}, option{"jwt", &a.JWT}, option{"forward", &a.Forward})
+}
+
+// BasicAuth checks passwords against an htpasswd file.
+type BasicAuth struct {
+	UsersFile  string `yaml:"users_file" required:"true" format:"needed_file" doc:"A file made by htpasswd -B; read again when it changes."`
+	Realm      string `yaml:"realm" default:"gateway" format:"name" doc:"What browsers say the password is for."`
+	UserHeader string `yaml:"user_header" format:"field_name" doc:"A request field to put the user's name in. Default: none."`
+}
+
+// Users reads the bcrypt hash of each user. If some lines are wrong, it returns the rest beside
+// the error, which names the lines and shows no hash.
+func (b *BasicAuth) Users() (hashes map[string]string, err error) {
+	text, err := readFile(b.UsersFile)
+	if err != nil {
+		return nil, err
+	}
+	hashes = map[string]string{}
+	var problems []string
+	for index, line := range strings.Split(strings.TrimPrefix(string(text), "\ufeff"), "\n") {
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+			continue
+		}
+		user, rest, _ := strings.Cut(line, ":")
+		hash, _, _ := strings.Cut(rest, ":") // a comment may follow
+		const bcryptLength, mostNamed = 60, 5
+		problem := ""
+		switch _, err := bcrypt.Cost([]byte(hash)); {
+		case user == "" || hash == "":
+			problem = "is not user:hash"
+		case err != nil || len(hash) != bcryptLength:
+			problem = "has a hash that is not bcrypt"
+		case hashes[user] != "":
+			problem = "repeats a user"
+		default:
+			hashes[user] = hash
+		}
+		if problem != "" && len(problems) < mostNamed {
+			problems = append(problems, fmt.Sprintf("%s:%d %s", b.UsersFile, index+1, problem))
+		}
+	}
+	if problems != nil {
+		return hashes, errors.New(strings.Join(problems, ", and "))
+	}
+	return hashes, nil
+}
+
+func (b *BasicAuth) check(l *loader) {
+	l.checkEditable(&b.UserHeader)
+	if !l.failed(&b.UsersFile) {
+		if _, err := b.Users(); err != nil {
+			l.reject(&b.UsersFile, bad("%v", err).hint("make each line with htpasswd -B"))
+		}
+	}
+}
+
+// JWTAuth checks bearer tokens. Exactly one of JWKSURL and JWKSFile is set.
+type JWTAuth struct {
+	JWKSURL   string        `yaml:"jwks_url" format:"url" doc:"Where to fetch the keys."`
+	JWKSFile  string        `yaml:"jwks_file" format:"needed_file" doc:"A file with the keys, as a JWK set; read again when it changes."`
+	Issuer    string        `yaml:"issuer" format:"name" doc:"What iss must be. Default: anything."`
+	Audiences []string      `yaml:"audiences" items:"1-" format:"name" doc:"aud must have one of these. Default: anything."`
+	Leeway    time.Duration `yaml:"leeway" default:"5s" max:"1h" doc:"How far the issuer's clock may be from ours."`
+	Claims    []Claim       `yaml:"claims" doc:"Claims to copy to request fields."`
+}
+
+// Claim copies a token's claim to a request field.
+type Claim struct {
+	Claim  string `yaml:"claim" required:"true" format:"name" doc:"The claim's name."`
+	Header string `yaml:"header" required:"true" format:"field_name" doc:"The field's name."`
+}
+
+func (c *Claim) check(l *loader) { l.checkEditable(&c.Header) }
+
+func (j *JWTAuth) check(l *loader) {
+	l.exactlyOne(j, "jwt", option{"jwks_url", &j.JWKSURL}, option{"jwks_file", &j.JWKSFile})
+	if j.JWKSFile == "" {
+		return
+	}
+	var set struct {
+		Keys []json.RawMessage `json:"keys"`
+	}
+	text, err := readFile(j.JWKSFile)
+	if err == nil && (json.Unmarshal([]byte(strings.TrimPrefix(string(text), "\ufeff")), &set) != nil || set.Keys == nil) {
+		err = fmt.Errorf("%s is not a JWK set", j.JWKSFile)
+	}
+	if err != nil {
+		l.reject(&j.JWKSFile, bad("%v", err).hint(`give a JSON file of the form {"keys": [...]}`))
+	}
+}
+
+// ForwardAuth asks another service about each request.
+type ForwardAuth struct {
+	URL         string        `yaml:"url" required:"true" short:"true" format:"url" doc:"What to GET. A 2xx admits; any other answer goes to the client."`
+	CopyHeaders []string      `yaml:"copy_headers" format:"field_name" doc:"Fields of a 2xx to copy to the request."`
+	Timeout     time.Duration `yaml:"timeout" default:"5s" min:"1ms" doc:"How long the service may take; 503 beyond."`
+}
+
+func (f *ForwardAuth) check(l *loader) {
+	for i := range f.CopyHeaders {
+		l.checkEditable(&f.CopyHeaders[i])
+	}
+}

@@ -1,0 +1,35 @@
+package policy
+
+import (
+	"net/netip"
+
+	"go4.org/netipx"
+)
+
+// Access is a set of client addresses.
+type Access struct{ admitted *netipx.IPSet }
+
+var everybody = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("::/0")}
+
+// NewAccess returns the addresses in allow, or all if that is empty, less those in deny. With
+// neither it returns nil.
+func NewAccess(allow, deny []netip.Prefix) *Access {
+	if len(allow)+len(deny) == 0 {
+		return nil
+	}
+	if len(allow) == 0 {
+		allow = everybody
+	}
+	var builder netipx.IPSetBuilder
+	for _, prefix := range allow {
+		builder.AddPrefix(prefix)
+	}
+	for _, prefix := range deny {
+		builder.RemovePrefix(prefix)
+	}
+	admitted, _ := builder.IPSet() // it reports only invalid prefixes, and leaves those out
+	return &Access{admitted}
+}
+
+// Admits reports whether the address is in the set. One that is not valid never is.
+func (a *Access) Admits(address netip.Addr) bool { return a.admitted.Contains(address) }

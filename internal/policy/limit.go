@@ -1,0 +1,94 @@
+package policy
+
+import (
+	"hash/maphash"
+	"net/netip"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"golang.org/x/time/rate"
+
+	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/message"
+)
+
+// mostCounters bounds the keys remembered, over all routes. Beyond it, those asked for least often
+// are forgotten, and start afresh: so a flood of new keys does not free a busy one.
+const mostCounters = 200_000
+
+// counters is the token buckets of all rate limits, by a hash of route and key.
+type counters struct {
+	seed    maphash.Seed
+	buckets *otter.Cache[uint64, *rate.Limiter]
+}
+
+func newCounters() *counters {
+	return &counters{maphash.MakeSeed(), otter.Must(&otter.Options[uint64, *rate.Limiter]{
+		MaximumSize: mostCounters,
+		Executor:    func(upkeep func()) { upkeep() }, // so that the bound always holds, and no goroutine is left
+	})}
+}
+
+// Limit is one route's rate limit.
+type Limit struct {
+	settings *config.RateLimit
+	// Header is the field that the limit goes by, if it goes by one.
+	Header string
+	scope  string // what sets its counters apart from other limits'
+	rate   rate.Limit
+	local  *counters
+	shared *sharedCounters // nil unless the limit is shared
+}
+
+func newLimit(route *config.Route, local *counters, shared *sharedCounters) *Limit {
+	settings := route.RateLimit
+	l := &Limit{
+		settings: settings, scope: route.Name + "\n" + string(settings.By) + "\n",
+		rate: rate.Limit(float64(settings.Requests) / settings.Per.Seconds()), local: local,
+	}
+	_, l.Header = settings.By.Parts()
+	if settings.Shared {
+		l.shared = shared
+	}
+	return l
+}
+
+// Take counts a request. If it is over the limit, wait is how long until one would not be.
+func (l *Limit) Take(client netip.Addr, fields message.Fields) (wait time.Duration, allowed bool) {
+	key := l.appendKey(make([]byte, 0, 128), client, fields)
+	if l.shared != nil {
+		if wait, answered := l.shared.take(key, l.settings); answered {
+			return wait, wait == 0
+		}
+	}
+	hash, now := maphash.Bytes(l.local.seed, key), time.Now()
+	bucket, found := l.local.buckets.GetIfPresent(hash)
+	if !found {
+		bucket, _ = l.local.buckets.SetIfAbsent(hash, rate.NewLimiter(l.rate, l.settings.Burst))
+	}
+	if bucket.Limit() != l.rate || bucket.Burst() != l.settings.Burst { // a reload has changed them
+		bucket.SetLimitAt(now, l.rate)
+		bucket.SetBurstAt(now, l.settings.Burst)
+	}
+	if bucket.AllowN(now, 1) {
+		return 0, true
+	}
+	return time.Duration((1 - bucket.TokensAt(now)) / float64(l.rate) * float64(time.Second)), false
+}
+
+// appendKey counts a request that lacks the header by its address, so that leaving it out is no
+// way round the limit.
+func (l *Limit) appendKey(key []byte, client netip.Addr, fields message.Fields) []byte {
+	key = append(key, l.scope...)
+	if source, _ := l.settings.By.Parts(); source == config.ByRoute {
+		return key
+	}
+	if value, _ := fields.Lookup(l.Header); len(value) > 0 {
+		return append(append(key, 'h'), value...)
+	}
+	address := client.As16()
+	if client.Is6() {
+		return append(append(key, '6'), address[:8]...) // one subscriber has at least a /64
+	}
+	return append(append(key, '4'), address[:]...)
+}
