@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"net/url"
+	"path"
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/health"
@@ -17,10 +18,11 @@ type poolsReport struct {
 }
 
 type poolReport struct {
-	Name    string         `json:"name"`
-	Balance config.Balance `json:"balance"`
-	Source  source         `json:"source"`
-	Service string         `json:"service,omitempty"`
+	Name     string          `json:"name"`
+	Balance  config.Balance  `json:"balance"`
+	Protocol config.Protocol `json:"protocol"`
+	Source   source          `json:"source"`
+	Service  string          `json:"service,omitempty"`
 	// SourceAge is the time since discovery last answered, and SourceError why it now fails.
 	SourceAge      float64         `json:"source_age_seconds,omitempty"`
 	SourceError    string          `json:"source_error,omitempty"`
@@ -36,8 +38,10 @@ type poolReport struct {
 type source string
 
 const (
-	fromFile   source = "static"
-	fromConsul source = "consul"
+	fromFile       source = "static"
+	fromConsul     source = "consul"
+	fromDNS        source = "dns"
+	fromKubernetes source = "kubernetes"
 )
 
 type backendReport struct {
@@ -83,11 +87,11 @@ func (a api) pools(parameters url.Values) (poolsReport, error) {
 func describePool(p *pool.Pool) poolReport {
 	settings, status := p.Settings, p.Status()
 	report := poolReport{
-		Name: settings.Name, Balance: settings.Balance, Source: fromFile, Serving: countServing(status.Backends),
+		Name: settings.Name, Balance: settings.Balance, Protocol: settings.Protocol, Serving: countServing(status.Backends),
 		Queued: status.Queued, Retries: status.Retries, RetriesRefused: status.RetriesRefused, Backends: []backendReport{},
 	}
-	if settings.Consul != nil {
-		report.Source, report.Service, report.SourceAge = fromConsul, settings.Consul.Service, status.Age.Seconds()
+	if report.Source, report.Service = sourceOf(settings); report.Source != fromFile {
+		report.SourceAge = status.Age.Seconds()
 	}
 	if status.SourceError != nil {
 		report.SourceError = status.SourceError.Error()
@@ -101,6 +105,20 @@ func describePool(p *pool.Pool) poolReport {
 		})
 	}
 	return report
+}
+
+// sourceOf also returns the name that the source is asked about.
+func sourceOf(settings *config.Pool) (from source, service string) {
+	switch {
+	case settings.Consul != nil:
+		return fromConsul, settings.Consul.Service
+	case settings.DNS != nil:
+		return fromDNS, settings.DNS.Name
+	case settings.Kubernetes != nil:
+		return fromKubernetes, path.Join(settings.Kubernetes.Namespace, settings.Kubernetes.Service)
+	default:
+		return fromFile, ""
+	}
 }
 
 func countServing(backends []pool.BackendStatus) (count int) {

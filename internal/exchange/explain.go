@@ -117,7 +117,7 @@ func (s *Snapshot) explain(cfg *config.Config, q Question) (*Explanation, *route
 		return nil, nil, err
 	}
 	request, failure := arrival.parse(cfg.Limits)
-	client := &onlooker{origin: message.Origin{Peer: netip.AddrPortFrom(arrival.peer, 0)}}
+	client := &onlooker{origin: message.Origin{Peer: netip.AddrPortFrom(arrival.peer, 0), Secure: arrival.listener.TLS != nil}}
 	entrance := &entrance{Snapshot: s, listener: arrival.listener}
 	x := &exchange{facts: facts{entrance: entrance, client: client, request: request, trusted: entrance.trusts(arrival.peer), explaining: true}}
 	if failure == nil {
@@ -136,7 +136,10 @@ func (s *Snapshot) explain(cfg *config.Config, q Question) (*Explanation, *route
 	default:
 		e.Outcome, e.Request = Forwarded, headOf(http1.AppendRequestHead(nil, &x.outbound, ""))
 		if s.observer.Tracer != nil || cfg.Tracing.Endpoint != "" {
-			e.Notes = []string{"Tracing is on, so each attempt also sets the fields that carry the trace."}
+			e.Notes = append(e.Notes, "Tracing is on, so each attempt also sets the fields that carry the trace.")
+		}
+		if x.pool.Settings.Protocol != config.HTTP1 {
+			e.Notes = append(e.Notes, "The pool "+x.pool.Settings.Name+" speaks HTTP/2, so it gets this in that form.")
 		}
 	}
 	e.Response, e.Notes = client.response, append(e.Notes, x.notes...)

@@ -19,7 +19,8 @@ type Question struct {
 	Method string
 	// Fields are lines of the form "Name: value".
 	Fields []string
-	// Listener is a listener's name. The default is the one on the URL's port, or else the first.
+	// Listener is a listener's name. The default is the one on the URL's port, or else the first
+	// that speaks its scheme.
 	Listener string
 	// Client is the peer's IP address. The default is 127.0.0.1.
 	Client string
@@ -41,7 +42,7 @@ func (q Question) arrival(listeners []config.Listener) (a arrival, err error) {
 	if err != nil {
 		return a, err
 	}
-	if a.listener, err = q.chooseListener(listeners, at.port); err != nil {
+	if a.listener, err = q.chooseListener(listeners, at); err != nil {
 		return a, err
 	}
 	a.head, err = q.head(at)
@@ -49,7 +50,10 @@ func (q Question) arrival(listeners []config.Listener) (a arrival, err error) {
 }
 
 // place is the parts of a URL, byte for byte: net/url would mend what the parser must judge.
-type place struct{ authority, host, port, target string }
+type place struct {
+	authority, host, port, target string
+	secure                        bool
+}
 
 func locate(url string) (place, error) {
 	switch scheme, _, found := strings.Cut(url, "://"); {
@@ -58,7 +62,7 @@ func locate(url string) (place, error) {
 	case strings.ContainsAny(url, "\r\n"):
 		return place{}, errors.New("the URL has a line break")
 	case url == "*":
-		return place{"localhost", "localhost", "80", url}, nil
+		return place{"localhost", "localhost", "80", url, false}, nil
 	case url[0] == '/':
 		url = "http://localhost" + url
 	case !found || strings.ContainsAny(scheme, "/?#"):
@@ -74,19 +78,19 @@ func locate(url string) (place, error) {
 	case len(host) == 0:
 		return place{}, errors.New("the URL has no host")
 	}
-	usualPort := "80"
-	if message.HasPrefixFold([]byte(url), "https:") {
+	usualPort, secure := "80", message.HasPrefixFold([]byte(url), "https:")
+	if secure {
 		usualPort = "443"
 	}
 	target, _, _ := strings.Cut(string(rest), "#")
-	return place{string(authority), string(host), cmp.Or(string(port), usualPort), "/" + strings.TrimPrefix(target, "/")}, nil
+	return place{string(authority), string(host), cmp.Or(string(port), usualPort), "/" + strings.TrimPrefix(target, "/"), secure}, nil
 }
 
-func (q Question) chooseListener(listeners []config.Listener, port string) (*config.Listener, error) {
+func (q Question) chooseListener(listeners []config.Listener, at place) (*config.Listener, error) {
 	var names []string
 	for i := range listeners {
 		l := &listeners[i]
-		if q.Listener == l.Name || q.Listener == "" && strings.HasSuffix(l.Address, ":"+port) {
+		if q.Listener == l.Name || q.Listener == "" && strings.HasSuffix(l.Address, ":"+at.port) {
 			return l, nil
 		}
 		names = append(names, l.Name)
@@ -94,7 +98,8 @@ func (q Question) chooseListener(listeners []config.Listener, port string) (*con
 	if q.Listener != "" {
 		return nil, fmt.Errorf("no listener is named %q; use %s", q.Listener, strings.Join(names, " or "))
 	}
-	return &listeners[0], nil
+	sameScheme := slices.IndexFunc(listeners, func(l config.Listener) bool { return (l.TLS != nil) == at.secure })
+	return &listeners[max(0, sameScheme)], nil
 }
 
 func (q Question) head(at place) ([]byte, error) {
