@@ -37,7 +37,10 @@ func Run(ctx context.Context, out io.Writer, ports Ports) error {
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
+	var visitors sync.WaitGroup
+	defer visitors.Wait()
 	defer cancel()
+	visitors.Go(func() { visit(ctx, g.Addresses()[0]) })
 	if _, err = io.WriteString(out, guide(g.Addresses()[0], g.AdminAddress())); err != nil {
 		cancel() // Run then only releases the listeners
 	}
@@ -91,6 +94,10 @@ func guide(listener, admin net.Addr) string {
 		if s.traced != "" {
 			fmt.Fprintf(&b, "\n  # Each hop, and what it changes in a request\n  gateway trace http://%s%s\n", listener, s.traced)
 		}
+	}
+	if admin != nil {
+		fmt.Fprintf(&b, "\n  # Which route wins, and why the others lost\n  gateway explain --admin %s http://%s/api/users/7\n", admin, listener)
+		fmt.Fprintf(&b, "\nThe dashboard is at http://%s, with some traffic and a backend that fails now and then.\n", admin)
 	}
 	return b.String() + "\nCtrl-C stops it.\n"
 }

@@ -14,6 +14,8 @@ type scene struct {
 	trials        []trial
 	// traced is a path to try `gateway trace` on.
 	traced string
+	// visited are paths that get steady traffic, for the dashboard to show.
+	visited []string
 }
 
 // trial is a printed curl line, with what the tests expect from it.
@@ -56,7 +58,8 @@ var scenes = []scene{
 - {name: old, path: /old, redirect: {to: /api}}`,
 		pools: `
 - {name: api, backends: [$echo]}`,
-		traced: "/api/users/7",
+		traced:  "/api/users/7",
+		visited: []string{"/api/users/7", "/api/orders", "/old"},
 		trials: []trial{
 			{about: "See what a backend gets: /api stripped, fields added", path: "/api/users/7", status: 200, shows: "GET /users/7 "},
 			{about: "A redirect", path: "/old", showHead: true, status: 308, shows: "Location: /api"},
@@ -80,6 +83,14 @@ var scenes = []scene{
 			about: "One of two backends is dead, and no request fails: run it ten times, and its breaker opens in the log here",
 			path:  "/failover", status: 200, shows: "the backend that is left",
 		}},
+	},
+	{
+		backends: map[string]http.Handler{"store1": http.HandlerFunc(work), "store2": http.HandlerFunc(work), "flaky": newFlaky()},
+		routes: `
+- {name: store, path: /store, pool: store}`,
+		pools: `
+- {name: store, balance: round_robin, backends: [$store1, $store2, $flaky], health_check: {path: /health, interval: 1s}}`,
+		visited: []string{"/store/cart", "/store/items/12", "/store/search?for=kettle"},
 	},
 	{
 		trials: []trial{{about: "The readiness probe, on the admin listener", path: "/readyz", admin: true, showHead: true, status: 200, shows: "200 OK"}},
