@@ -46,8 +46,15 @@ func formatCollector(text string) (string, *fault) {
 	if text == "" {
 		return "", nil
 	}
+	if strings.ContainsAny(text, "?#") {
+		return "", bad("the URL has a query or a fragment").hint("remove it; a key goes in OTEL_EXPORTER_OTLP_HEADERS")
+	}
 	if host, port, found := strings.Cut(text, ":"); found && host != "http" && host != "https" && !strings.HasPrefix(port, "//") {
-		text = "http://" + text
+		scheme := "http://"
+		if _, insecure := otelVariable("OTEL_EXPORTER_OTLP_TRACES_INSECURE", "OTEL_EXPORTER_OTLP_INSECURE"); strings.EqualFold(insecure, "false") {
+			scheme = "https://"
+		}
+		text = scheme + text
 	}
 	return formatURL(text)
 }
@@ -69,6 +76,9 @@ func otelWord(name string) string {
 
 const tracesEndpointVariable = "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"
 
+// localCollectors are OpenTelemetry's defaults, for when the exporter is asked for with no endpoint.
+var localCollectors = map[OTLPProtocol]string{OTLPHTTP: "http://localhost:4318", OTLPGRPC: "http://localhost:4317"}
+
 func (t *Tracing) check(l *loader) {
 	if otelWord("OTEL_SDK_DISABLED") == "true" || otelWord("OTEL_TRACES_EXPORTER") == "none" {
 		t.Endpoint = ""
@@ -83,10 +93,11 @@ func (t *Tracing) check(l *loader) {
 			l.rejectVariable(variable, f)
 		}
 	}
-	if t.Endpoint == "" {
+	if t.Endpoint == "" && otelWord("OTEL_TRACES_EXPORTER") != "otlp" {
 		return
 	}
 	t.readProtocol(l)
+	t.Endpoint = cmp.Or(t.Endpoint, localCollectors[t.Protocol])
 	t.readSampler(l)
 	if !l.given(&t.ServiceName) {
 		_, name := otelVariable("OTEL_SERVICE_NAME")
@@ -111,10 +122,11 @@ func resourceAttribute(wanted string) string {
 func (t *Tracing) readProtocol(l *loader) {
 	switch variable, text := otelVariable("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL", "OTEL_EXPORTER_OTLP_PROTOCOL"); {
 	case l.given(&t.Protocol), text == "", strings.EqualFold(text, "http/protobuf"):
+	case text == "http/json": // the exporter reads that for itself
 	case strings.EqualFold(text, "grpc"):
 		t.Protocol = OTLPGRPC
 	default:
-		l.rejectVariable(variable, bad("%s is not supported", quote(text)).hint("use grpc or http/protobuf"))
+		l.rejectVariable(variable, bad("%s is not supported", quote(text)).hint("use grpc, http/protobuf or http/json"))
 	}
 }
 

@@ -72,7 +72,7 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
-	root.AddCommand(runCommand(), checkCommand(), explainCommand(), traceCommand(), demoCommand(), versionCommand())
+	root.AddCommand(runCommand(), checkCommand(), explainCommand(), traceCommand(), demoCommand(), schemaCommand(), versionCommand())
 	return root
 }
 

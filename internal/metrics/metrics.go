@@ -40,6 +40,7 @@ func Handler(sources Sources) http.Handler {
 		ErrorHandling:       promhttp.ContinueOnError, // one bad series must not hide the others
 		ErrorLog:            slog.NewLogLogger(sources.Observer.Log.Handler(), slog.LevelDebug),
 		MaxRequestsInFlight: mostScrapes,
+		CoalesceGather:      true,
 	})
 }
 

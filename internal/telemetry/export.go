@@ -28,6 +28,7 @@ func newSpanQueue(exporter sdk.SpanExporter, log *slog.Logger) *spanQueue {
 		size = defaultSize
 	}
 	q := &spanQueue{size: int64(min(size, largestSize))}
+	q.exporter.wanted, q.exporter.abandon = context.WithCancel(context.Background())
 	q.exporter.SpanExporter, q.exporter.log, q.exporter.waiting = exporter, log, &q.waiting
 
 	options := []sdk.BatchSpanProcessorOption{sdk.WithMaxQueueSize(int(q.size))}
@@ -55,11 +56,20 @@ type reportingExporter struct {
 	waiting *atomic.Int64
 	failing atomic.Bool
 	failed  atomic.Uint64
+	// wanted ends when shutdown has run out of patience. The SDK would go on trying in the background.
+	wanted  context.Context
+	abandon context.CancelFunc
 }
 
 func (e *reportingExporter) ExportSpans(ctx context.Context, spans []sdk.ReadOnlySpan) error {
 	e.waiting.Add(-int64(len(spans)))
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(e.wanted, cancel)()
 	err := e.SpanExporter.ExportSpans(ctx, spans)
+	if e.wanted.Err() != nil {
+		return nil
+	}
 	if err != nil {
 		e.failed.Add(uint64(len(spans)))
 	}

@@ -39,8 +39,8 @@ func (r *Record) line(level slog.Level, text string) slog.Record {
 	agent, _ := r.Request.Fields.Lookup("User-Agent")
 	details := append(make([]slog.Attr, 0, 20),
 		slog.String("client", r.Client.String()),
-		slog.String("method", string(r.Request.Method)),
-		slog.String("host", string(r.Request.Host)),
+		slog.String("method", safeText(r.Request.Method)),
+		slog.String("host", safeText(r.Request.Host)),
 		slog.String("target", path+query),
 		slog.String("version", r.Request.Version.String()),
 		slog.Int("status", r.Status),

@@ -60,6 +60,14 @@ func (a *attributes) server(authority []byte) {
 	a.number(semconv.ServerPortKey, int(number))
 }
 
+func (a *attributes) version(version message.Version) {
+	text := version.String()
+	if version == message.HTTP2 {
+		text = "2"
+	}
+	a.text(semconv.NetworkProtocolVersionKey, text)
+}
+
 // method also returns the method as span names have it.
 func (a *attributes) method(method message.Method) string {
 	if method.IsCommon() {
@@ -105,7 +113,7 @@ func (t *Trace) End(r *Record) {
 	a.text(semconv.ClientAddressKey, r.Client.String())
 	a.text(semconv.NetworkPeerAddressKey, r.Peer.Addr().String())
 	a.number(semconv.NetworkPeerPortKey, int(r.Peer.Port()))
-	a.text(semconv.NetworkProtocolVersionKey, r.Request.Version.String())
+	a.version(r.Request.Version)
 	a.text(semconv.UserAgentOriginalKey, string(agent))
 	a.text(listenerKey, r.Listener)
 	a.text(routeKey, r.Route)
@@ -152,7 +160,7 @@ func (r *Attempt) End(span AttemptSpan) {
 	status := 0
 	if r.Failure == nil {
 		status = r.Response.Status
-		a.text(semconv.NetworkProtocolVersionKey, r.Response.Version.String())
+		a.version(r.Response.Version)
 	}
 	a.end(span, name, status, r.Failure, status >= 400 || r.Failure != nil && r.Failure.Kind != message.ClientGone)
 }

@@ -46,7 +46,7 @@ func NewTracer(settings config.Tracing, log *slog.Logger) (*Tracer, error) {
 		return nil, err
 	}
 	about, err := resource.New(ctx, resource.WithTelemetrySDK(), resource.WithHost(), resource.WithFromEnv(),
-		resource.WithAttributes(semconv.ServiceName(settings.ServiceName)))
+		resource.WithAttributes(semconv.ServiceName(safeText(settings.ServiceName))))
 	if err != nil {
 		log.Warn("some attributes are left off the spans", "error", err)
 	}
@@ -89,6 +89,7 @@ func (t *Tracer) Overflowed() uint64 { return t.queue.overflowed.Load() }
 func (t *Tracer) close() {
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
 	defer cancel()
+	defer t.queue.exporter.abandon()
 	if err := t.provider.Shutdown(ctx); err != nil {
 		t.queue.exporter.log.Warn("the last spans were not exported", "error", err)
 	}
