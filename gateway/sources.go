@@ -7,6 +7,8 @@ import (
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/discovery"
 	"github.com/gateway/gateway/discovery/consul"
+	"github.com/gateway/gateway/discovery/dns"
+	"github.com/gateway/gateway/discovery/kubernetes"
 )
 
 // sources holds the clients that pools find their backends through. Each is made when a
@@ -15,10 +17,16 @@ type sources struct {
 	log            *slog.Logger
 	consul         *consul.Client
 	consulSettings config.Consul // what the client was made with
+	kubernetes     *kubernetes.Client
 }
 
 // open makes the clients that cfg needs.
 func (s *sources) open(cfg *config.Config) (err error) {
+	if s.kubernetes == nil && slices.ContainsFunc(cfg.Pools, func(p config.Pool) bool { return p.Kubernetes != nil }) {
+		if s.kubernetes, err = kubernetes.New(s.log); err != nil {
+			return err
+		}
+	}
 	if s.consul == nil && slices.ContainsFunc(cfg.Pools, func(p config.Pool) bool { return p.Consul != nil }) {
 		s.consul, err = consul.New(cfg.Consul, s.log)
 		s.consulSettings = cfg.Consul
@@ -30,6 +38,12 @@ func (s *sources) of(pool *config.Pool) discovery.Source {
 	if pool.Consul != nil {
 		return s.consul.Source(*pool.Consul)
 	}
+	if pool.Kubernetes != nil {
+		return s.kubernetes.Source(*pool.Kubernetes)
+	}
+	if pool.DNS != nil {
+		return dns.Source(*pool.DNS, s.log)
+	}
 	var static discovery.Static
 	for _, backend := range pool.Backends {
 		static = append(static, discovery.Backend{Address: backend.Address, Weight: backend.Weight})
@@ -38,6 +52,9 @@ func (s *sources) of(pool *config.Pool) discovery.Source {
 }
 
 func (s *sources) close() {
+	if s.kubernetes != nil {
+		s.kubernetes.Close()
+	}
 	if s.consul != nil {
 		s.consul.Close()
 	}
