@@ -11,7 +11,7 @@ lint:
 
 # Consul is built first so that its minutes do not count against the tests' timeout.
 e2e:
-	e2e/tools/apt-install git curl nginx-light:nginx nodejs:node
+	e2e/tools/apt-install git curl chromium nginx-light:nginx nodejs:node
 	[ -n "$$CONSUL_BIN" ] || e2e/tools/build consul
 	go test -tags e2e -count=1 -timeout 15m $(E2E_FLAGS) ./e2e/...
 
