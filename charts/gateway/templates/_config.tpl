@@ -1,0 +1,137 @@
+{{/* What the manifests derive from the gateway's configuration. */}}
+
+{{/* The port of a listening address. Takes (list $ "path in the values" address). */}}
+{{- define "gateway.portOf" -}}
+{{- $path := index . 1 }}
+{{- $address := index . 2 | toString }}
+{{- $port := regexFind ":[0-9]+$" $address | trimPrefix ":" | atoi }}
+{{- if or (lt $port 1) (gt $port 65535) }}
+{{- fail (printf "%s: %q does not end in a port from 1 to 65535; write it as \":8080\"" $path $address) }}
+{{- else if regexMatch "^(localhost:|127\\.|\\[::1\\])" $address }}
+{{- fail (printf "%s: nothing outside the pod can reach %q; write it as \":%d\"" $path $address $port) }}
+{{- else if and (lt $port 1024) (not (dig "sysctls" list ((first .).Values.podSecurityContext | default dict))) }}
+{{- fail (printf "%s: only root can bind port %d; listen on 1024 or above, and set the outer port in service.ports" $path $port) }}
+{{- end }}
+{{- $port }}
+{{- end }}
+
+{{- define "gateway.adminPort" -}}
+{{- include "gateway.portOf" (list . "config.admin.address" (dig "admin" "address" "" .Values.config)) }}
+{{- end }}
+
+{{/* A JSON list with each listener's port name, container port and Service port. */}}
+{{- define "gateway.listeners" -}}
+{{- $listeners := list }}
+{{- $taken := dict (include "gateway.adminPort" .) "config.admin.address" }}
+{{- $usual := dict "http" 80 "https" 443 }}
+{{- $given := .Values.config.listeners | default ":8080" }}
+{{- range $i, $listener := ternary $given (list $given) (kindIs "slice" $given) }}
+  {{- if not (kindIs "map" $listener) }}{{ $listener = dict "address" $listener }}{{ end }}
+  {{- $path := printf "config.listeners[%d].address" $i }}
+  {{- $address := $listener.address | default ":8080" }}
+  {{- $port := include "gateway.portOf" (list $ $path $address) }}
+  {{- with get $taken $port }}{{ fail (printf "%s: port %s is also that of %s" $path $port .) }}{{ end }}
+  {{- $_ := set $taken $port $path }}
+  {{- $scheme := ternary "https" "http" (hasKey $listener "tls") }}
+  {{- $listeners = append $listeners (dict
+    "listener" ($listener.name | default $address | toString)
+    "name" (ternary $scheme (printf "%s-%s" $scheme $port) (hasKey $usual $scheme))
+    "scheme" $scheme
+    "open" (not (or $listener.proxy_protocol ($listener.tls).client_ca_file))
+    "containerPort" (atoi $port)
+    "port" (get $usual $scheme | default (atoi $port))) }}
+  {{- $_ := unset $usual $scheme }}
+{{- end }}
+{{- toJson $listeners }}
+{{- end }}
+
+{{/* The same, for the listeners that the Service exposes. */}}
+{{- define "gateway.servicePorts" -}}
+{{- $listeners := include "gateway.listeners" . | fromJsonArray }}
+{{- $byName := dict }}
+{{- range $listeners }}{{ $_ := set $byName .listener . }}{{ end }}
+{{- $ports := list }}
+{{- $taken := dict }}
+{{- range $i, $wanted := .Values.service.ports }}
+  {{- $listener := get $byName $wanted.listener }}
+  {{- if not $listener }}
+  {{- fail (printf "service.ports[%d].listener: config.listeners has none named %q" $i $wanted.listener) }}
+  {{- else if hasKey $taken (toString $wanted.port) }}
+  {{- fail (printf "service.ports[%d].port: %v is listed twice" $i $wanted.port) }}
+  {{- else if and $wanted.nodePort (eq $.Values.service.type "ClusterIP") }}
+  {{- fail (printf "service.ports[%d].nodePort: it needs service.type NodePort or LoadBalancer" $i) }}
+  {{- end }}
+  {{- $port := merge (dict "targetPort" $listener.name) $wanted $listener }}
+  {{- if hasKey $taken $listener.name }}{{ $_ := set $port "name" (printf "%s-at-%v" $listener.name $wanted.port) }}{{ end }}
+  {{- $_ := set (set $taken (toString $wanted.port) true) $listener.name true }}
+  {{- $ports = append $ports $port }}
+{{- end }}
+{{- $ports | default $listeners | toJson }}
+{{- end }}
+
+{{/* A JSON list of the namespaces that Kubernetes pools watch. */}}
+{{- define "gateway.watchedNamespaces" -}}
+{{- $namespaces := list }}
+{{- range $i, $pool := .Values.config.pools }}
+  {{- with $pool.kubernetes }}
+  {{- $namespace := $.Release.Namespace }}
+  {{- if kindIs "map" . }}{{ $namespace = .namespace | default $namespace | toString | replace "${POD_NAMESPACE}" $namespace }}{{ end }}
+  {{- if and $.Values.rbac.create (not (regexMatch "^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$" $namespace)) }}
+  {{- fail (printf "config.pools[%d].kubernetes.namespace: cannot make a Role in %q; write a namespace's name" $i $namespace) }}
+  {{- end }}
+  {{- $namespaces = append $namespaces $namespace }}
+  {{- end }}
+{{- end }}
+{{- $namespaces | uniq | sortAlpha | toJson }}
+{{- end }}
+
+{{- define "gateway.gracePeriod" -}}
+{{- $units := dict "h" 3600 "m" 60 "s" 1 "ms" 0.001 }}
+{{- $seconds := 0 }}
+{{- range $key, $default := dict "delay" "0s" "grace" "30s" }}
+  {{- $text := dig "shutdown" $key $default $.Values.config | toString }}
+  {{- if not (regexMatch "^(0|([0-9.]+(h|ms|m|s))+)$" $text) }}
+  {{- fail (printf "config.shutdown.%s: the pod's grace period cannot follow %q; write a duration such as 30s" $key $text) }}
+  {{- end }}
+  {{- range regexFindAll "[0-9.]+[a-z]+" $text -1 }}
+  {{- $seconds = addf $seconds (mulf (regexFind "[0-9.]+" .) (get $units (regexFind "[a-z]+" .))) }}
+  {{- end }}
+{{- end }}
+{{- $needed := ceil $seconds | int }}
+{{- $given := int .Values.terminationGracePeriodSeconds }}
+{{- if and $given (le $given $needed) }}
+{{- fail (printf "terminationGracePeriodSeconds: %d would cut requests off; config.shutdown takes up to %d s" $given $needed) }}
+{{- end }}
+{{- $given | default (add $needed 10) }}
+{{- end }}
+
+{{/* A digest of the settings that are read only at start, so that changing one replaces the pods. */}}
+{{- define "gateway.restartChecksum" -}}
+{{- $config := .Values.config }}
+{{- list $config.admin $config.consul $config.redis $config.cache (dig "log" "format" "" $config)
+  (pick ($config.tracing | default dict) "endpoint" "protocol" "service_name") | toJson | sha256sum }}
+{{- end }}
+
+{{/* The gateway would refuse these too, but only in the pods' logs. */}}
+{{- define "gateway.checkPools" -}}
+{{- $pools := dict }}
+{{- range $i, $pool := .Values.config.pools }}
+  {{- if ne 1 (len (pick $pool "backends" "consul" "dns" "kubernetes")) }}
+  {{- fail (printf "config.pools[%d]: give exactly one of backends, consul, dns and kubernetes" $i) }}
+  {{- else if hasKey $pools (toString $pool.name) }}
+  {{- fail (printf "config.pools[%d].name: there is another pool named %v" $i $pool.name) }}
+  {{- end }}
+  {{- $_ := set $pools (toString $pool.name) true }}
+{{- end }}
+{{- range $i, $route := .Values.config.routes }}
+  {{- $uses := dict (printf "config.routes[%d].pool" $i) $route.pool }}
+  {{- range $j, $share := $route.split }}
+  {{- if kindIs "map" $share }}{{ $_ := set $uses (printf "config.routes[%d].split[%d].pool" $i $j) $share.pool }}{{ end }}
+  {{- end }}
+  {{- range $path, $name := $uses }}
+  {{- if and $name (not (hasKey $pools (toString $name))) (not (contains "${" (toJson (list $name $pools)))) }}
+  {{- fail (printf "%s: config.pools has none named %v" $path $name) }}
+  {{- end }}
+  {{- end }}
+{{- end }}
+{{- end }}

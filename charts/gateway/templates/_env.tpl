@@ -1,0 +1,72 @@
+{{/* The container's variables. One in extraEnv takes the place of the chart's own of that name. */}}
+{{- define "gateway.env" -}}
+{{- $extra := dict }}
+{{- range .Values.extraEnv }}{{ $_ := set $extra .name true }}{{ end }}
+{{- $env := list }}
+{{- range $template := list "gateway.identityEnv" "gateway.runtimeEnv" "gateway.consulEnv" }}
+{{- range include $template $ | fromYamlArray }}
+{{- if not (hasKey $extra .name) }}{{ $env = append $env . }}{{ end }}
+{{- end }}
+{{- end }}
+{{- concat $env (.Values.extraEnv | default list) | toYaml }}
+{{- end }}
+
+{{- define "gateway.identityEnv" -}}
+{{- range $name, $field := dict "POD_NAME" "metadata.name" "POD_NAMESPACE" "metadata.namespace" "POD_UID" "metadata.uid" "NODE_NAME" "spec.nodeName" "HOST_IP" "status.hostIP" }}
+- name: {{ $name }}
+  valueFrom:
+    fieldRef: {fieldPath: {{ $field }}}
+{{- end }}
+- name: OTEL_RESOURCE_ATTRIBUTES
+  value: k8s.pod.name=$(POD_NAME),k8s.pod.uid=$(POD_UID),k8s.namespace.name=$(POD_NAMESPACE),k8s.node.name=$(NODE_NAME),k8s.deployment.name={{ include "gateway.fullname" . }},service.instance.id=$(POD_UID)
+{{- end }}
+
+{{- define "gateway.runtimeEnv" -}}
+{{- $limits := dig "limits" dict (.Values.resources | default dict) | default dict }}
+{{- if $limits.cpu }}
+- name: GOMAXPROCS
+  valueFrom:
+    resourceFieldRef: {resource: limits.cpu, divisor: "1"}
+{{- end }}
+{{- with $limits.memory }}
+{{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 }}
+{{- $unit := regexFind "[kKMGT]i?$" (toString .) }}
+{{- /* The rest is for memory that Go does not count, such as socket buffers. */}}
+- name: GOMEMLIMIT
+  value: {{ mulf (trimSuffix $unit (toString .)) (get $units $unit) 0.9 | int64 | quote }}
+{{- end }}
+{{- end }}
+
+{{- define "gateway.consulEnv" -}}
+{{- $consul := .Values.consul }}
+{{- $own := .Values.config.consul | default dict }}
+{{- if $consul.nodeAgent.enabled }}
+{{- if $own.address }}{{ fail "consul.nodeAgent.enabled: it excludes config.consul.address" }}{{ end }}
+- name: CONSUL_HTTP_ADDR
+  value: "{{ ternary "[$(HOST_IP)]" "$(HOST_IP)" $consul.nodeAgent.ipv6 }}:{{ $consul.nodeAgent.port }}"
+{{- end }}
+{{- if $consul.token.secretName }}
+{{- if $own.token_file }}{{ fail "consul.token.secretName: it excludes config.consul.token_file" }}{{ end }}
+- name: CONSUL_HTTP_TOKEN_FILE
+  value: /etc/consul/token/token
+{{- end }}
+{{- $tls := $consul.tls }}
+{{- if and (not $tls.enabled) (or $tls.secretName $tls.serverName) }}
+{{- fail "consul.tls.enabled: set it to true, or the rest of consul.tls has no effect" }}
+{{- else if and (or $tls.certKey $tls.keyKey) (not (and $tls.certKey $tls.keyKey $tls.secretName)) }}
+{{- fail "consul.tls.certKey: a client certificate needs all of secretName, certKey and keyKey" }}
+{{- else if $tls.enabled }}
+- name: CONSUL_HTTP_SSL
+  value: "true"
+{{- with $tls.serverName }}
+- name: CONSUL_TLS_SERVER_NAME
+  value: {{ quote . }}
+{{- end }}
+{{- range $name, $key := dict "CONSUL_CACERT" $tls.caKey "CONSUL_CLIENT_CERT" $tls.certKey "CONSUL_CLIENT_KEY" $tls.keyKey }}
+{{- if and $tls.secretName $key }}
+- name: {{ $name }}
+  value: {{ printf "/etc/consul/tls/%s" $key | quote }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,32 @@
+{{- $policy := .Values.networkPolicy }}
+{{- if $policy.enabled -}}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "gateway.metadata" . | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "gateway.selectorLabels" . | nindent 6 }}
+  policyTypes: [Ingress{{ if $policy.egress }}, Egress{{ end }}]
+  ingress:
+    - ports:
+        {{- range include "gateway.listeners" . | fromJsonArray }}
+        - port: {{ .containerPort }}
+        {{- end }}
+      {{- with $policy.from }}
+      from:
+        {{- toYaml . | nindent 8 }}
+        - podSelector:
+            matchLabels:
+              app.kubernetes.io/instance: {{ $.Release.Name | quote }}
+              app.kubernetes.io/component: test
+      {{- end }}
+    {{- with $policy.adminFrom }}
+    - ports:
+        - port: {{ include "gateway.adminPort" $ }}
+      from:
+        {{- toYaml . | nindent 8 }}
+    {{- end }}
+  {{- with include "gateway.given" (list $policy "egress") }}{{ nindent 2 . }}{{ end }}
+{{- end }}
