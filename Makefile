@@ -1,7 +1,22 @@
-.PHONY: build test lint e2e bench
+.PHONY: build image-context test lint e2e bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/gateway
+
+IMAGE_CONTEXT ?= bin/image
+IMAGE_ARCHES ?= amd64 arm64
+IMAGE_FLAGS ?= -trimpath -ldflags='-s -w'
+CA_BUNDLE ?= $(firstword $(wildcard /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/cert.pem))
+
+# The folder that the Dockerfile is built in, laid out as GoReleaser does it.
+image-context:
+	@[ -n "$(CA_BUNDLE)" ] || { echo "set CA_BUNDLE to a PEM file of the authorities to trust" >&2; exit 1; }
+	mkdir -p "$(IMAGE_CONTEXT)/bin"
+	install -m 644 Dockerfile LICENSE "$(IMAGE_CONTEXT)"
+	install -m 644 "$(CA_BUNDLE)" "$(IMAGE_CONTEXT)/bin/ca-certificates.crt"
+	umask 022; for arch in $(IMAGE_ARCHES); do \
+	  CGO_ENABLED=0 GOOS=linux GOARCH=$$arch go build $(IMAGE_FLAGS) -o "$(IMAGE_CONTEXT)/linux/$$arch/" ./cmd/gateway || exit; \
+	done
 
 test:
 	go test ./...
@@ -9,10 +24,13 @@ test:
 lint:
 	linter=$$(e2e/tools/build golangci-lint) && "$$linter" run --allow-parallel-runners ./...
 
-# Consul is built first so that its minutes do not count against the tests' timeout.
+# The tools are built first so that their minutes do not count against the tests' timeout.
 e2e:
 	e2e/tools/apt-install git curl chromium nginx-light:nginx nodejs:node
 	[ -n "$$CONSUL_BIN" ] || e2e/tools/build consul
+	e2e/tools/apt-install buildah etcd-server:etcd ca-certificates:/etc/ssl/certs/ca-certificates.crt
+	[ -n "$$HELM_BIN" ] || e2e/tools/build helm
+	[ -n "$$KUBE_APISERVER_BIN" ] || e2e/tools/build kube-apiserver
 	go test -tags e2e -count=1 -timeout 15m $(E2E_FLAGS) ./e2e/...
 
 bench:
