@@ -118,4 +118,6 @@ type Consul struct {
 	TokenFile  string `yaml:"token_file" format:"file" doc:"A file that holds the ACL token; read again when it changes."`
 	MaxWatches int    `yaml:"max_watches" default:"150" min:"1" max:"65535" doc:"The most blocking queries held open; services beyond that are polled."`
 	TagRoutes  bool   `yaml:"tag_routes" doc:"Also build routes from the urlprefix- tags of services, as Fabio does."`
+
+	TagAuth []TagAuth `yaml:"tag_auth" doc:"The ways to authenticate that tags can ask for with auth=NAME."`
 }

@@ -40,6 +40,9 @@ type Gateway struct {
 	cutOff    context.CancelFunc
 	draining  sync.WaitGroup
 
+	tagsChanged   chan struct{}
+	followingTags sync.WaitGroup
+
 	mu      sync.Mutex // one start, reload or stop at a time
 	running bool
 	sources sources
@@ -63,7 +66,7 @@ func New(cfg *config.Config, options ...Option) (*Gateway, error) {
 	if !cfg.Valid() {
 		return nil, errNotLoaded
 	}
-	g := &Gateway{first: cfg, reloads: metrics.NewReloads()}
+	g := &Gateway{first: cfg, reloads: metrics.NewReloads(), tagsChanged: make(chan struct{}, 1)}
 	for _, option := range options {
 		option(g)
 	}
@@ -137,6 +140,7 @@ func (g *Gateway) start() error {
 	first, none := *g.current.Load(), new(generation)
 	g.startPools(&first, none)
 	g.activate(&first, none)
+	g.followingTags.Go(g.followTags)
 	if g.admin != nil {
 		g.admin.Start()
 	}
@@ -145,6 +149,7 @@ func (g *Gateway) start() error {
 
 func (g *Gateway) shutDown() {
 	g.stop()
+	g.followingTags.Wait()
 	g.mu.Lock() // waits for a reload under way; none starts after this
 	last := g.current.Load()
 	g.mu.Unlock()

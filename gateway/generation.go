@@ -17,7 +17,9 @@ import (
 // generation is one configuration with what runs it. It shares with the generation before it
 // whatever has not changed, and does not change once it is current.
 type generation struct {
-	cfg       *config.Config
+	file      *config.Config
+	cfg       *config.Config // file, with the routes and pools from tags
+	tags      tagRoutes
 	listeners []*listener.Listener // in the configuration's order
 	pools     map[string]*pool.Pool
 	snapshot  *exchange.Snapshot
@@ -26,7 +28,10 @@ type generation struct {
 
 // prepare does all that can fail, and changes nothing that is running.
 func (g *Gateway) prepare(cfg *config.Config, old *generation) (*generation, error) {
-	next := &generation{cfg: cfg}
+	next := &generation{file: cfg, cfg: cfg}
+	if err := next.tags.prepare(cfg); err != nil {
+		return nil, err
+	}
 	if err := next.tls.load(cfg, old, g.log); err != nil {
 		return nil, err
 	}
@@ -70,18 +75,23 @@ func (n *generation) unbind(kept *generation) {
 }
 
 func (g *Gateway) startPools(next, old *generation) {
+	g.addTagRoutes(next, old)
 	next.pools = map[string]*pool.Pool{}
 	for i := range next.cfg.Pools {
 		settings := &next.cfg.Pools[i]
 		p := old.pools[settings.Name]
-		if p == nil || !reflect.DeepEqual(p.Settings, settings) {
-			p = pool.Start(settings, g.sources.of(settings), next.tls.pools[settings.Name], p, g.log)
+		members := next.tags.table.Members(settings.Name)
+		if p == nil || !reflect.DeepEqual(p.Settings, settings) || !members.Equal(old.tags.table.Members(settings.Name)) {
+			p = pool.Start(settings, g.sourceOf(settings, members), next.tls.pools[settings.Name], p, g.log)
 		}
 		next.pools[settings.Name] = p
 	}
 }
 
 func (n *generation) closePools(kept *generation) {
+	if follower := n.tags.follower; follower != nil && follower != kept.tags.follower {
+		follower.Close()
+	}
 	for name, p := range n.pools {
 		if kept.pools[name] != p {
 			p.Close()
@@ -92,7 +102,7 @@ func (n *generation) closePools(kept *generation) {
 // activate sends new requests to next, and retires what only old had.
 func (g *Gateway) activate(next, old *generation) {
 	cfg := next.cfg
-	snapshot := exchange.NewSnapshot(cfg, next.pools, g.observer, g.policies)
+	snapshot := exchange.NewSnapshot(cfg, next.tags.table, next.pools, g.observer, g.policies)
 	for i, l := range next.listeners {
 		settings := &cfg.Listeners[i]
 		l.Configure(listenerSettings(&cfg.Limits, settings, next.tls.listeners[i], snapshot.Handler(settings)))

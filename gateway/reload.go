@@ -18,7 +18,7 @@ func (g *Gateway) ReloadFile(path string) error {
 	switch {
 	case err != nil:
 		return g.reportReload(err)
-	case cfg.Routes == nil && len(g.current.Load().cfg.Routes) > 0:
+	case cfg.Routes == nil && len(g.current.Load().file.Routes) > 0:
 		// The first lines of a file are often valid by themselves.
 		return g.reportReload(errors.New(path + " has no routes, so it may be half written; to remove them all, write routes: []"))
 	default:

@@ -27,7 +27,7 @@ func (s *sources) open(cfg *config.Config) (err error) {
 			return err
 		}
 	}
-	if s.consul == nil && slices.ContainsFunc(cfg.Pools, func(p config.Pool) bool { return p.Consul != nil }) {
+	if s.consul == nil && (cfg.Consul.TagRoutes || slices.ContainsFunc(cfg.Pools, func(p config.Pool) bool { return p.Consul != nil })) {
 		s.consul, err = consul.New(cfg.Consul, s.log)
 		s.consulSettings = cfg.Consul
 	}

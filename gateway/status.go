@@ -15,8 +15,12 @@ func (s status) Ready() error {
 	if s.stopping.Err() != nil {
 		return errors.New("shutting down")
 	}
-	for name, p := range s.current.Load().pools {
-		if !p.IsSettled() {
+	current := s.current.Load()
+	if current.tags.awaited() {
+		return errors.New("waiting for the routes from Consul tags")
+	}
+	for name, p := range current.pools {
+		if !p.IsSettled() && !current.tags.cameLater(name) {
 			return fmt.Errorf("waiting for the backends of pool %q", name)
 		}
 	}
@@ -27,6 +31,9 @@ func (s status) Ready() error {
 func (s status) View() admin.View {
 	current := s.current.Load()
 	view := admin.View{Config: current.cfg, Snapshot: current.snapshot, Pools: current.pools, Observer: s.observer}
+	if follower := current.tags.follower; follower != nil {
+		view.Tags, view.CatalogError = current.tags.table, follower.Err()
+	}
 	for _, l := range current.listeners {
 		view.Addresses = append(view.Addresses, l.Address())
 	}

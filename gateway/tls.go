@@ -14,7 +14,7 @@ type tlsFiles struct {
 }
 
 func (f *tlsFiles) load(cfg *config.Config, old *generation, log *slog.Logger) (err error) {
-	f.listeners, f.pools = make([]*certs.Server, len(cfg.Listeners)), map[string]*certs.Client{}
+	f.listeners = make([]*certs.Server, len(cfg.Listeners))
 	for i := range cfg.Listeners {
 		if settings := &cfg.Listeners[i]; settings.TLS != nil {
 			if f.listeners[i], err = certs.NewServer(settings, log); err != nil {
@@ -22,12 +22,17 @@ func (f *tlsFiles) load(cfg *config.Config, old *generation, log *slog.Logger) (
 			}
 		}
 	}
+	f.pools = map[string]*certs.Client{}
+	return f.loadPools(cfg.Pools, old, log)
+}
+
+func (f *tlsFiles) loadPools(pools []config.Pool, old *generation, log *slog.Logger) (err error) {
 	// Pools with the same settings share a client, and keep it: their connections depend on it.
 	clients := map[config.BackendTLS]*certs.Client{}
 	for _, client := range old.tls.pools {
 		clients[client.Settings()] = client
 	}
-	for _, pool := range cfg.Pools {
+	for _, pool := range pools {
 		if pool.TLS == nil {
 			continue
 		}

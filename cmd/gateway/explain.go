@@ -95,6 +95,9 @@ func explanationText(e *exchange.Explanation) string {
 	} else {
 		lines = append(lines, "Route     "+e.Route)
 	}
+	for _, origin := range e.Tags {
+		lines = append(lines, "Tag       "+origin.Tag+" (service "+origin.Service+")")
+	}
 	for _, share := range e.Pools {
 		if len(e.Pools) > 1 {
 			share.Name += fmt.Sprintf(" (weight %d)", share.Weight)

@@ -13,19 +13,23 @@ import (
 	"github.com/gateway/gateway/gateway"
 )
 
-type runFlags struct{ file, to, listen string }
+type runFlags struct {
+	file, to, listen string
+	consulTags       bool
+}
 
 func runCommand() *cobra.Command {
 	var flags runFlags
 	cmd := &cobra.Command{
-		Use:   "run (-c FILE | --to TARGET [--listen ADDR])",
+		Use:   "run (-c FILE | [--to TARGET] [--consul-tags] [--listen ADDR])",
 		Short: "Proxy traffic",
-		Long: `Proxy traffic as a configuration file says, or all of it to one target.
+		Long: `Proxy traffic as a configuration file says, to one target, or as the tags of Consul services say.
 The file is loaded again when it changes, and on SIGHUP.
 SIGINT or SIGTERM stops it once the requests under way have finished; a second signal, at once.`,
 		Example: `  gateway run -c gateway.yaml
   gateway run --to 127.0.0.1:3000
-  gateway run --to consul://web --listen 127.0.0.1:8000`,
+  gateway run --to consul://web --listen 127.0.0.1:8000
+  gateway run --consul-tags`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			redislog.Disable() // it would repeat, in a format of its own, what the gateway logs
@@ -41,7 +45,8 @@ SIGINT or SIGTERM stops it once the requests under way have finished; a second s
 	}
 	cmd.Flags().StringVarP(&flags.file, "config", "c", "", "the configuration `FILE`")
 	cmd.Flags().StringVar(&flags.to, "to", "", "send everything to `TARGET`: HOST:PORT or consul://SERVICE")
-	cmd.Flags().StringVar(&flags.listen, "listen", ":8080", "with --to, the `ADDR` to listen on")
+	cmd.Flags().BoolVar(&flags.consulTags, "consul-tags", false, "take the routes from the urlprefix- tags of Consul services")
+	cmd.Flags().StringVar(&flags.listen, "listen", ":8080", "without a file, the `ADDR` to listen on")
 	return cmd
 }
 
@@ -49,12 +54,14 @@ func (f runFlags) start(cmd *cobra.Command) (*gateway.Gateway, error) {
 	switch given := cmd.Flags().Changed; {
 	case given("config") && given("to"):
 		return nil, usageError("-c and --to exclude each other")
+	case given("config") && f.consulTags:
+		return nil, usageError("-c and --consul-tags exclude each other; in a file, set consul.tag_routes")
 	case given("config") && given("listen"):
-		return nil, usageError("--listen goes with --to; in a file, set listeners")
-	case f.to != "":
+		return nil, usageError("--listen goes with --to or --consul-tags; in a file, set listeners")
+	case f.to != "" || f.consulTags:
 		return f.startWithoutFile(cmd)
 	case f.file == "":
-		return nil, usageError("run needs -c FILE or --to TARGET")
+		return nil, usageError("run needs -c FILE or --to TARGET, or --consul-tags")
 	}
 	cfg, err := config.Load(f.file)
 	if err != nil {
@@ -94,9 +101,14 @@ func (f runFlags) yaml() string {
 	if scheme, service, ok := strings.Cut(f.to, "://"); ok && strings.EqualFold(scheme, "consul") {
 		source = "consul: {service: " + literal(strings.TrimSuffix(service, "/")) + "}"
 	}
-	return "listeners: [{address: " + literal(f.listen) + "}]\n" +
-		"pools: [{name: default, " + source + "}]\n" +
-		"routes: [{name: default, pool: default}]\n"
+	text := "listeners: [{address: " + literal(f.listen) + "}]\n"
+	if f.consulTags {
+		text += "consul: {tag_routes: true}\n"
+	}
+	if f.to != "" {
+		text += "pools: [{name: default, " + source + "}]\nroutes: [{name: default, pool: default}]\n"
+	}
+	return text
 }
 
 // blameFlags names the flag behind a problem, in place of a line in a file that the user never saw.

@@ -14,6 +14,7 @@ import (
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/exchange"
 	"github.com/gateway/gateway/internal/pool"
+	"github.com/gateway/gateway/internal/tagroute"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -35,6 +36,9 @@ type View struct {
 	Observer *telemetry.Observer
 	// Addresses are what Config's listeners are bound to.
 	Addresses []net.Addr
+	// Tags is nil without routes from tags. CatalogError is why they may be out of date.
+	Tags         *tagroute.Table
+	CatalogError error
 }
 
 // Server is the admin listener.

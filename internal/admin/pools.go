@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"net/url"
 	"path"
+	"strings"
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/health"
 	"github.com/gateway/gateway/internal/pool"
+	"github.com/gateway/gateway/internal/tagroute"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -70,7 +72,7 @@ func (a api) pools(parameters url.Values) (poolsReport, error) {
 	sums := trafficBy(view.Observer.Meters(), func(m *telemetry.Meter) string { return m.Pool })
 	found := []poolReport{}
 	for i := range view.Config.Pools {
-		if report := describePool(view.Pools[view.Config.Pools[i].Name]); listing.finds(report.words()...) {
+		if report := describePool(view.Pools[view.Config.Pools[i].Name], view.Tags); listing.finds(report.words()...) {
 			report.Traffic = sums[report.Name]
 			found = append(found, report)
 		}
@@ -84,13 +86,17 @@ func (a api) pools(parameters url.Values) (poolsReport, error) {
 	return poolsReport{Matched: len(found), Pools: pageOf(listing, found, compare)}, nil
 }
 
-func describePool(p *pool.Pool) poolReport {
+func describePool(p *pool.Pool, tags *tagroute.Table) poolReport {
 	settings, status := p.Settings, p.Status()
 	report := poolReport{
 		Name: settings.Name, Balance: settings.Balance, Protocol: settings.Protocol, Serving: countServing(status.Backends),
 		Queued: status.Queued, Retries: status.Retries, RetriesRefused: status.RetriesRefused, Backends: []backendReport{},
 	}
-	if report.Source, report.Service = sourceOf(settings); report.Source != fromFile {
+	report.Source, report.Service = sourceOf(settings)
+	if members := tags.Members(settings.Name); members != nil {
+		report.Source, report.Service = fromConsul, strings.Join(members.Services(), ", ")
+	}
+	if report.Source != fromFile {
 		report.SourceAge = status.Age.Seconds()
 	}
 	if status.SourceError != nil {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/exchange"
+	"github.com/gateway/gateway/internal/tagroute"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -25,6 +26,8 @@ type routeReport struct {
 	PathRegex string   `json:"path_regex,omitempty"`
 	Methods   []string `json:"methods,omitempty"`
 	Headers   []string `json:"headers,omitempty"`
+	// Tags are the Consul tags that the route is from.
+	Tags []tagroute.Origin `json:"tags,omitempty"`
 
 	Pools    []exchange.PoolShare `json:"pools,omitempty"`
 	Redirect *answerReport        `json:"redirect,omitempty"`
@@ -58,7 +61,7 @@ func (a api) routes(parameters url.Values) (routesReport, error) {
 	view := a.subject.View()
 	var found []*config.Route
 	for i := range view.Config.Routes {
-		if route := &view.Config.Routes[i]; len(listing.search) == 0 || listing.finds(describeRoute(route).words()...) {
+		if route := &view.Config.Routes[i]; len(listing.search) == 0 || listing.finds(describeRoute(route, view.Tags).words()...) {
 			found = append(found, route)
 		}
 	}
@@ -66,18 +69,18 @@ func (a api) routes(parameters url.Values) (routesReport, error) {
 	compare := func(a, b *config.Route) int { return listing.order.compare(sums[a.Name], sums[b.Name]) }
 	report := routesReport{Matched: len(found), Routes: []routeReport{}}
 	for _, route := range pageOf(listing, found, compare) {
-		described := describeRoute(route)
+		described := describeRoute(route, view.Tags)
 		described.Traffic = sums[route.Name]
 		report.Routes = append(report.Routes, described)
 	}
 	return report, nil
 }
 
-func describeRoute(route *config.Route) routeReport {
+func describeRoute(route *config.Route, tags *tagroute.Table) routeReport {
 	report := routeReport{
 		Name: route.Name, Listeners: route.Listeners, Hosts: route.Hosts, Path: route.Path, ExactPath: route.ExactPath,
 		Methods: route.Methods, Headers: namesOf(route.Headers), Pools: exchange.SharesOf(route),
-		StripPrefix: route.StripPrefix, RewriteHost: route.RewriteHost,
+		Tags: tags.Origins(route.Name), StripPrefix: route.StripPrefix, RewriteHost: route.RewriteHost,
 		RequestHeaders:  changesReport{namesOf(route.RequestHeaders.Set), route.RequestHeaders.Remove},
 		ResponseHeaders: changesReport{namesOf(route.ResponseHeaders.Set), route.ResponseHeaders.Remove},
 	}
@@ -98,6 +101,9 @@ func (r routeReport) words() []string {
 	words := slices.Concat([]string{r.Name, r.Path, r.ExactPath, r.PathRegex}, r.Listeners, r.Hosts, r.Methods, r.Headers)
 	for _, share := range r.Pools {
 		words = append(words, share.Name)
+	}
+	for _, origin := range r.Tags {
+		words = append(words, origin.Service, origin.Tag)
 	}
 	return words
 }

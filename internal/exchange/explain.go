@@ -14,6 +14,7 @@ import (
 	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
+	"github.com/gateway/gateway/internal/tagroute"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -35,6 +36,8 @@ type Explanation struct {
 	// Route is empty if none won, or if the request did not get as far as the router.
 	Route string      `json:"route,omitempty"`
 	Pools []PoolShare `json:"pools,omitempty"`
+	// Tags are the Consul tags that the route is from.
+	Tags []tagroute.Origin `json:"tags,omitempty"`
 	// Request is what a backend would get, and Response what the gateway would answer itself.
 	Request  *Head `json:"request,omitempty"`
 	Response *Head `json:"response,omitempty"`
@@ -86,7 +89,10 @@ func ExplainOffline(cfg *config.Config, q Question) (*Explanation, error) {
 	}
 	observer := new(telemetry.Observer)
 	observer.SetMeters(new(telemetry.MeterSet))
-	explanation, _, err := NewSnapshot(cfg, unstarted, observer, policy.NewState(slog.New(slog.DiscardHandler))).explain(cfg, q)
+	explanation, _, err := NewSnapshot(cfg, nil, unstarted, observer, policy.NewState(slog.New(slog.DiscardHandler))).explain(cfg, q)
+	if err == nil && cfg.Consul.TagRoutes {
+		explanation.Notes = append(explanation.Notes, "Routes from Consul tags are left out: only a running gateway knows them.")
+	}
 	return explanation, err
 }
 
@@ -171,14 +177,24 @@ func (x *exchange) explainRouting(e *Explanation, routes []config.Route) {
 	if x.route != nil {
 		winner = x.route.Route
 		e.Route, e.Pools = winner.Name, SharesOf(winner)
+		if x.route.tag != nil {
+			winner = nil // it cannot be compared by the file's rules
+			x.explainTag(e)
+		}
 	}
-	misses := router.NearMisses(routes, winner, &router.Query{
+	query := &router.Query{
 		Listener: x.listener.Name, Host: router.AppendHostKey(nil, x.request.Host), Path: x.pathKey,
 		Method: x.request.Method, Fields: x.request.Fields,
-	})
-	for _, miss := range misses[:min(len(misses), mostNearMisses)] {
-		e.NearMisses = append(e.NearMisses, NearMiss{miss.Route.Name, miss.Reasons})
 	}
+	misses, far := x.tagMisses(query)
+	for _, miss := range router.NearMisses(routes[:x.fromFile], winner, query) {
+		if len(miss.Reasons) == 0 {
+			miss.Reasons = []string{"it matches too, but the route from a tag is more specific"}
+		}
+		misses = append(misses, NearMiss{miss.Route.Name, miss.Reasons})
+	}
+	misses = append(misses, far...)
+	e.NearMisses = append(e.NearMisses, misses[:min(len(misses), mostNearMisses)]...)
 	e.MoreNearMisses = len(misses) - len(e.NearMisses)
 }
 

@@ -94,6 +94,9 @@ func (x *exchange) try() *message.Failure {
 	x.ticket, x.next = x.next, pool.Ticket{}
 	x.backend = x.ticket.Backend
 	x.attempts++
+	if x.route.tag != nil {
+		x.addressBackend()
+	}
 	x.backend.Load.Begin()
 	defer x.backend.Load.End()
 	x.attempt = x.newAttempt()

@@ -36,6 +36,9 @@ func (x *exchange) prepareOutbound() {
 		}
 	}
 	x.addForwarding(&out.Fields)
+	if x.route.tag != nil {
+		x.applyTag()
+	}
 	x.addVia(&out.Fields, in.Version)
 	x.offerUpgrade(&out.Fields)
 	if in.Version >= message.HTTP11 && in.Fields.Lists(message.TE, "trailers") {

@@ -12,8 +12,11 @@ func (x *exchange) redirect() *message.Failure {
 	redirect := x.route.Redirect
 	location := redirect.To
 	switch {
-	case location == "" && len(x.request.Host) == 0:
+	case x.route.tag != nil && len(x.request.Host) == 0 && strings.Contains(location, "$host"),
+		location == "" && len(x.request.Host) == 0:
 		return message.Fail(message.BadRequest, "it has no Host to redirect to")
+	case x.route.tag != nil:
+		location = x.tagLocation()
 	case location == "":
 		location = x.withPath(x.otherOrigin())
 	case redirect.KeepPath:

@@ -11,12 +11,14 @@ import (
 	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
+	"github.com/gateway/gateway/internal/tagroute"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
 // route is a configured route, with what can be worked out before any request.
 type route struct {
 	*config.Route
+	tag *tagroute.Route // nil for a route in the file
 
 	pools  []*pool.Pool
 	split  balancer.Balancer  // over pools
@@ -92,6 +94,9 @@ func (everyPool) Accepts(int) bool { return true }
 func (everyPool) Key() uint64      { return 0 }
 
 func (r *route) nextPool() *pool.Pool {
+	if r.tag != nil && len(r.pools) > 1 {
+		return r.poolByInstances()
+	}
 	index, _ := r.split.Pick(everyPool{})
 	return r.pools[index]
 }
@@ -131,6 +136,9 @@ func (x *exchange) match() *message.Failure {
 	x.arena = router.AppendKey(x.arena, x.path)
 	x.pathKey = x.arena.Since(start)
 	query.Path = x.pathKey
+	if x.fromFile < len(x.routes) {
+		x.addOrigin(&query)
+	}
 
 	if x.route = x.find(&query); x.route != nil {
 		x.meter = x.route.meterOf(nil)

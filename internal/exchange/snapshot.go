@@ -9,6 +9,7 @@ import (
 	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/router"
+	"github.com/gateway/gateway/internal/tagroute"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -17,6 +18,7 @@ import (
 type Snapshot struct {
 	router    *router.Router
 	routes    []*route // by the router's index
+	fromFile  int      // how many of routes; the rest are from tags
 	hasGuards bool     // some route has access rules or authentication
 	via       string
 	headLimit int
@@ -28,11 +30,11 @@ type Snapshot struct {
 }
 
 // NewSnapshot compiles cfg. pools has every pool that cfg names. The observer's meters become those
-// of cfg's routes.
-func NewSnapshot(cfg *config.Config, pools map[string]*pool.Pool, observer *telemetry.Observer, policies *policy.State) *Snapshot {
+// of cfg's routes. tags, unless it is nil, is where cfg came from.
+func NewSnapshot(cfg *config.Config, tags *tagroute.Table, pools map[string]*pool.Pool, observer *telemetry.Observer, policies *policy.State) *Snapshot {
 	meters := observer.Meters().Successor()
 	s := &Snapshot{
-		router: router.New(cfg.Routes), via: cfg.Via, headLimit: int(cfg.Limits.Head),
+		via: cfg.Via, headLimit: int(cfg.Limits.Head),
 		observer: observer, logsAccess: cfg.Log.Access, unrouted: meters.Of("", ""),
 		sampling: telemetry.Sampling{Ratio: cfg.Tracing.SampleRatio, ObeyClient: cfg.Tracing.ObeyClientSampling},
 	}
@@ -42,6 +44,7 @@ func NewSnapshot(cfg *config.Config, pools map[string]*pool.Pool, observer *tele
 		r.adopt(policies.For(r.Route))
 		s.routes, s.hasGuards = append(s.routes, r), s.hasGuards || r.isGuarded()
 	}
+	s.index(cfg.Routes, tags)
 	observer.SetMeters(meters)
 	return s
 }

@@ -2,6 +2,7 @@ package router
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/gateway/gateway/config"
@@ -14,10 +15,15 @@ type entry struct {
 	methods []message.Method // empty: all but CONNECT
 	index   int              // in the configuration
 	rank    int              // among routes that compete, the lowest wins
+	// pathLength is what a Prefix for the same host must exceed.
+	pathLength int
 }
 
 func newEntry(route *config.Route, index int) *entry {
-	e := &entry{route: route, index: index}
+	e := &entry{route: route, index: index, pathLength: prefixLength(key(route.Path))}
+	if route.ExactPath != "" || route.PathRegex != nil {
+		e.pathLength = math.MaxInt
+	}
 	for _, method := range route.Methods {
 		e.methods = append(e.methods, message.Method(method))
 	}
@@ -66,6 +72,7 @@ type search struct {
 	// collecting gathers, in allowed, the methods of the routes that fail on their method alone.
 	collecting bool
 	allowed    []message.Method
+	hostLength int // of the host that the winner was found under
 }
 
 func (s *search) admits(e *entry) bool {

@@ -17,6 +17,7 @@ type Router struct {
 	wildcards     map[string]*node // by suffix, with its leading dot
 	longestSuffix int
 	anyHost       *node
+	prefixes      *prefixes // nil without routes from tags
 }
 
 // New indexes routes.
@@ -57,12 +58,26 @@ type Query struct {
 	Host, Path []byte
 	Method     message.Method
 	Fields     message.Fields
+	// Scheme and Port matter only to a Prefix.
+	Scheme string
+	Port   int
 }
 
 // Match returns the index of the route that wins. A host with no route for the request falls
 // through to less specific ones.
 func (r *Router) Match(q *Query) (index int, found bool) {
-	if e := r.search(&search{Query: *q}); e != nil {
+	s := search{Query: *q}
+	e := r.search(&s)
+	if r.prefixes != nil {
+		rival := specificity{host: -1}
+		if e != nil {
+			rival = specificity{s.hostLength, e.pathLength}
+		}
+		if prefix := r.prefixes.match(q, rival); prefix != nil {
+			return prefix.index, true
+		}
+	}
+	if e != nil {
 		return e.index, true
 	}
 	return 0, false
@@ -79,6 +94,7 @@ func (r *Router) Allowed(q *Query) []message.Method {
 func (r *Router) search(s *search) *entry {
 	if root := r.exactHosts[string(s.Host)]; root != nil {
 		if e := root.search(s); e != nil {
+			s.hostLength = exactHost
 			return e
 		}
 	}
@@ -91,6 +107,7 @@ func (r *Router) search(s *search) *entry {
 		suffix = suffix[dot:]
 		if root := r.wildcards[string(suffix)]; root != nil {
 			if e := root.search(s); e != nil {
+				s.hostLength = len(suffix)
 				return e
 			}
 		}

@@ -5,13 +5,15 @@
  * @typedef {{requests: number, errors: number, microseconds: number}} Traffic
  * @typedef {{name: string, weight: number}} PoolShare
  * @typedef {{status: number, to?: string, scheme?: string, port?: number}} Answer
+ * @typedef {{service: string, tag: string}} Origin
+ * @typedef {Origin & {cause: string, effect: string}} TagProblem
  * @typedef {{line: string, fields: string[]}} Head
  *
  * @typedef {{name: string, ready: boolean, reason?: string, uptime_seconds: number,
  *   listeners: {name: string, address: string}[], backends: number, serving: number, traffic: Traffic}} Status
  * @typedef {{name: string, listeners?: string[], hosts?: string[], path?: string, exact_path?: string,
  *   path_regex?: string, methods?: string[], headers?: string[], pools?: PoolShare[], redirect?: Answer,
- *   respond?: Answer, traffic: Traffic}} Route
+ *   respond?: Answer, tags?: Origin[], traffic: Traffic}} Route
  * @typedef {{address: string, weight: number, serving: boolean, reason?: string, share: number,
  *   in_flight: number, attempts: number, failed_attempts: number}} Backend
  * @typedef {{name: string, balance: string, source: string, service?: string, source_error?: string,
@@ -19,11 +21,12 @@
  * @typedef {{time: string, method: string, host: string, target: string, status: number, route?: string,
  *   backend?: string, attempts: number, error?: string, trace_id?: string}} Failure
  * @typedef {{listener: string, outcome: "forward" | "tunnel" | "answer" | "refuse", route?: string,
- *   pools?: PoolShare[], request?: Head, response?: Head, notes?: string[],
+ *   pools?: PoolShare[], tags?: Origin[], request?: Head, response?: Head, notes?: string[],
  *   near_misses: {route: string, reasons: string[]}[], more_near_misses?: number}} Explanation
  *
  * @typedef {{status: Status, routes: {matched: number, routes: Route[]}, pools: {matched: number, pools: Pool[]},
- *   failures: {failures: Failure[]}, explain: Explanation}} Reports
+ *   failures: {failures: Failure[]}, explain: Explanation,
+ *   tags: {source_error?: string, matched: number, problems: TagProblem[]}}} Reports
  */
 
 const timeoutMs = 10_000;

@@ -73,6 +73,7 @@ class Pager {
 
 const routePager = new Pager("#routes-pager", 20);
 const poolPager = new Pager("#pools-pager", 10);
+const tagPager = new Pager("#tags-pager", 10);
 let paused = false;
 let timer = 0;
 let turn = 0; // an answer from an earlier turn is out of date
@@ -95,8 +96,9 @@ function refreshIn(delayMs) {
 /** @param {number} mine */
 async function refresh(mine) {
   try {
-    const [status, routes, pools, { failures }] = await Promise.all([
+    const [status, routes, pools, { failures }, tags] = await Promise.all([
       get("status"), get("routes", routePager.parameters()), get("pools", poolPager.parameters()), get("failures", { q: search.value }),
+      get("tags", tagPager.parameters()),
     ]);
     if (mine !== turn) return;
     past.advance(status.uptime_seconds);
@@ -111,6 +113,10 @@ async function refresh(mine) {
     show("#routes", routes.routes.map((route) => views.routeRow(route, past)), el("tr", set(el("td.empty", none), { colspan: 5 })));
     show("#pools", pools.pools.map((pool) => views.poolCard(pool, past, search.value)), el("p.empty", none));
     show("#failures", failures.map(views.failureRow), el("li.empty", none));
+    const catalogError = tags.source_error ? [el("li.bad", `Discovery fails: ${tags.source_error}`)] : [];
+    show("#tags", [...catalogError, ...tags.problems.map(views.tagProblemRow)]);
+    find("#tags-panel", HTMLElement).hidden = tags.matched === 0 && !tags.source_error;
+    tagPager.show(tags.matched);
     routePager.show(routes.matched);
     poolPager.show(pools.matched);
   } catch (error) {
@@ -128,6 +134,7 @@ const describe = (error) => (error instanceof Error ? error.message : String(err
 function startOver(delayMs) {
   routePager.rewind();
   poolPager.rewind();
+  tagPager.rewind();
   refreshIn(delayMs);
 }
 

@@ -83,6 +83,13 @@ export function plot(points, measure) {
   return svg;
 }
 
+/** @param {number} share how much of the bar is filled, from 0 to 1 */
+export function bar(share) {
+  const svg = shape("svg", { class: "bar", "aria-hidden": "true" });
+  svg.append(shape("rect", { width: `${share * 100}%`, height: "100%" }));
+  return svg;
+}
+
 /**
  * @param {string} tag
  * @param {Record<string, string>} attributes

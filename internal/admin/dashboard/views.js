@@ -2,10 +2,10 @@
 // How each of the API's reports looks.
 
 import { el, searchLink, set } from "./dom.js";
-import { latest, plot } from "./plot.js";
+import { bar, latest, plot } from "./plot.js";
 
 /**
- * @import {Backend, Explanation, Failure, Pool, PoolShare, Route, Status} from "./api.js"
+ * @import {Backend, Explanation, Failure, Origin, Pool, PoolShare, Route, Status, TagProblem} from "./api.js"
  * @import {History} from "./plot.js"
  */
 
@@ -13,6 +13,7 @@ const measures = /** @type {const} */ (["rate", "errors", "latency"]);
 const titles = { rate: "Requests", errors: "Answered with 5xx", latency: "Mean latency" };
 const mostBackends = 12;
 const mostHosts = 3;
+const mostOrigins = 5;
 
 /** @param {number} n */
 export const count = (n) => n.toLocaleString("en");
@@ -35,10 +36,10 @@ export function about(status) {
  */
 export function totals(status, history) {
   const points = history.record([], status.traffic);
-  const meter = set(el("meter"), { max: status.backends || 1, value: status.serving, "aria-label": "Backends serving" });
   return [
     ...measures.map((m) => el("div.card", el("span.quiet", titles[m]), el("strong", latest(points, m)), plot(points, m))),
-    el("div.card", el("span.quiet", "Backends serving"), el("strong", `${count(status.serving)} of ${count(status.backends)}`), status.backends > 0 && meter),
+    el("div.card", el("span.quiet", "Backends serving"), el("strong", `${count(status.serving)} of ${count(status.backends)}`),
+      status.backends > 0 && bar(status.serving / status.backends)),
   ];
 }
 
@@ -49,9 +50,23 @@ export function totals(status, history) {
 export function routeRow(route, history) {
   const points = history.record(["route", route.name], route.traffic);
   return el("tr",
-    el("td", el("b", route.name), el("p.quiet", el("code", conditions(route)))),
+    el("td", el("b", route.name), el("p.quiet", el("code", conditions(route))), ...origins(route.tags)),
     el("td", ...action(route)),
     ...measures.map((m) => el("td.measure", latest(points, m), plot(points, m))));
+}
+
+/** @param {Origin} origin */
+const tagOf = ({ service, tag }) => el("span", searchLink(service), ": ", el("code", tag));
+
+/** @param {Origin[]} tags */
+function origins(tags = []) {
+  const lines = tags.slice(0, mostOrigins).map((origin) => el("p.quiet", "from ", tagOf(origin)));
+  return tags.length > mostOrigins ? [...lines, el("p.quiet", `and ${count(tags.length - mostOrigins)} more tags`)] : lines;
+}
+
+/** @param {TagProblem} problem */
+export function tagProblemRow(problem) {
+  return el("li", tagOf(problem), el("p.warn", dotted(problem.cause, problem.effect)));
 }
 
 /** @param {Route} route */
@@ -137,7 +152,8 @@ export function explanation(e) {
   const head = e.request ?? e.response;
   return [
     el("p", el(`span.badge.${tone}`, verdict), e.route ? el("span", " by the route ", el("b", e.route)) : " with no route",
-      e.pools && el("span", " to ", ...shares(e.pools))),
+      e.pools && el("span", e.pools.length > 1 ? " to the pools " : " to the pool ", ...shares(e.pools))),
+    ...origins(e.tags),
     ...(e.notes ?? []).map((note) => el("p.warn", note)),
     head && el("div", el("p.quiet", caption), el("pre", el("b", head.line), `\n${head.fields.join("\n")}`)),
     e.near_misses.length > 0 && el("div",
