@@ -30,7 +30,7 @@ routes:
   - {name: api-canary, hosts: [shop.example.com], path: /api, headers: [{name: X-Canary, value: "yes"}], pool: api}
   - {name: checkout, hosts: [shop.example.com], exact_path: /checkout, split: [{pool: shop, weight: 9}, {pool: api}]}
   - {name: old-site, hosts: ["*.example.org"], path: /shop, redirect: {to: "https://shop.example.com"}}
-  - {name: robots, exact_path: /robots.txt, respond: {body: "User-agent: *"}}
+  - {name: robots, hosts: [shop.example.com], exact_path: /robots.txt, respond: {body: "User-agent: *"}}
 pools:
   - {name: shop, balance: round_robin, backends: [%s, %s, %s], health_check: {path: /health, interval: 300ms}, breaker: {consecutive_failures: 3, open_for: 1s}}
   - {name: api, backends: [%s, %s]}
