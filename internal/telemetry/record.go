@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"bytes"
 	"log/slog"
 	"net/netip"
 	"net/url"
@@ -77,8 +78,17 @@ func safeText[T message.Text](text T) string {
 
 // safeTarget returns the path, and the query with its "?", without the values of sensitive parameters.
 func safeTarget(target []byte) (path, query string) {
-	rawPath, rawQuery := message.SplitTarget(target)
+	rawPath, rawQuery := message.SplitTarget(hideUser(target))
 	return hideValues(safeText(rawPath), ";", "/"), hideValues(safeText(rawQuery), "?&;", "&")
+}
+
+// hideUser takes the credentials out of a whole URL, which a refused request may have as its target.
+func hideUser(target []byte) []byte {
+	at := bytes.LastIndexByte(target, '@')
+	if at < 0 || target[0] == '/' {
+		return target
+	}
+	return append([]byte("REDACTED"), target[at:]...)
 }
 
 // hideValues looks for a name after each of starts. A sensitive value runs to the next end.

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"encoding/hex"
@@ -44,8 +45,12 @@ func (t *Trace) Begin(tracer *Tracer, sampling Sampling, fields message.Fields) 
 
 	// By lot, not by the trace's id, which a client could choose so as to be always sampled.
 	sampled := rand.Float64() < sampling.Ratio
-	if parent.IsValid() && sampling.ObeyClient {
+	switch {
+	case !sampling.ObeyClient:
+	case t.continued:
 		sampled = parent.IsSampled()
+	case tracer.b3 != nil:
+		sampled = b3Decision(carrier{fields}, sampled)
 	}
 	switch {
 	case sampled:
@@ -59,6 +64,25 @@ func (t *Trace) Begin(tracer *Tracer, sampling Sampling, fields message.Fields) 
 			binary.BigEndian.PutUint64(part, max(1, rand.Uint64()))
 		}
 		t.context = trace.NewSpanContext(ids)
+	}
+}
+
+// b3Decision returns the client's, or else ours. B3 allows ids without a decision, and a decision
+// without ids; the propagator reports neither.
+func b3Decision(fields carrier, ours bool) bool {
+	decision := cmp.Or(strings.TrimPrefix(fields.Get("X-B3-Flags"), "0"), fields.Get("X-B3-Sampled"))
+	if parts := strings.SplitN(fields.Get("b3"), "-", 4); len(parts) > 2 {
+		decision = parts[2]
+	} else if len(parts) == 1 {
+		decision = cmp.Or(parts[0], decision)
+	}
+	switch strings.ToLower(decision) {
+	case "1", "true", "d":
+		return true
+	case "0", "false":
+		return false
+	default:
+		return ours
 	}
 }
 
