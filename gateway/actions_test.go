@@ -175,3 +175,10 @@ func TestHeaderChanges(t *testing.T) {
 	client.Get("/plain", fields...).WantField("Server", "origin", "again").WantField("X-Frame-Options", "ALLOW")
 	backend.Next().WantField("X-Env", "test", "again").WantField("X-Debug", "1", "2").WantNo("X-New")
 }
+
+func TestRespondAnswersConnectWithoutFraming(t *testing.T) {
+	t.Parallel()
+	client := tb.Start(t, `routes: [{methods: [CONNECT], respond: {status: 200, body: hi}}]`).Dial()
+	client.Send(tunnelOpenings["CONNECT"].request)
+	client.ReadHead().WantStatus(200).WantNo("Content-Length", "Transfer-Encoding")
+}

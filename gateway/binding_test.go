@@ -2,7 +2,9 @@ package gateway_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
+	"time"
 
 	tb "github.com/gateway/gateway/internal/testbed"
 )
@@ -95,4 +97,30 @@ func TestOtherSchemesBindNothing(t *testing.T) {
 		// Once this is answered, the exchange before it has given its connection back.
 		client.Do(tb.Request("OPTIONS", "*", "")).WantStatus(200)
 	}
+}
+
+func TestAnEarlyChallengeKeepsTheBoundConnection(t *testing.T) {
+	t.Parallel()
+	backend := tb.NewBackend(t, tb.InOrder(
+		func(x *tb.Exchange) {
+			x.Send(tb.Response("401 Unauthorized", "", "WWW-Authenticate: NTLM TlRMTVNTUAAC"))
+		},
+		namesItsConnection("a")))
+	client := tb.Proxy(t, backend).Dial()
+	client.Do(tb.Request("POST", "/", "", "Authorization: NTLM TlRMTVNTUAAB", "Content-Length: 4")).WantStatus(401).WantNo("Connection")
+	time.Sleep(50 * time.Millisecond) // so that the rest comes well after the answer
+	client.Send("body")
+	client.Do(tb.Request("POST", "/", "body", "Authorization: NTLM TlRMTVNTUAAD")).WantBody("a1")
+}
+
+// The answer races with the end of the upload, hence the repeats.
+func TestAChallengeAfterAWholeUploadKeepsTheBoundConnection(t *testing.T) {
+	t.Parallel()
+	backend := tb.NewBackend(t, namesItsConnection("a"))
+	client := tb.Proxy(t, backend).Dial()
+	request := tb.Request("POST", "/", strings.Repeat("x", 9000), "Authorization: NTLM TlRMTVNTUAAB", "X-Challenge: NTLM TlRMTVNTUAAC")
+	for range 5000 {
+		client.Do(request).WantStatus(401)
+	}
+	tb.Equal(t, "upstream connections", backend.Connections(), 1)
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"strings"
 	"testing"
+	"time"
 
 	tb "github.com/gateway/gateway/internal/testbed"
 )
@@ -80,4 +81,32 @@ func TestAnUploadGoesOnAfterAWholeAnswerThatAcceptsIt(t *testing.T) {
 	client.Send(tb.Chunk("second") + tb.LastChunk)
 	backend.Next().WantBody("first second")
 	client.Get("/next").WantBody("/next")
+}
+
+func TestAnAcceptedUploadThatIsNotReadEndsWithItsClient(t *testing.T) {
+	t.Parallel()
+	backend := tb.NewManualBackend(t)
+	g := tb.Start(t, "shutdown: {grace: 100ms}\n"+tunnelRoute, "1h", backend)
+	client := g.Dial()
+	client.Send(tb.Request("GET", "/", "", floodLength))
+	server := backend.Accept()
+	server.ReadRequestHead()
+	server.Send(tb.Response("200 OK", "ok"))
+	client.Read().WantBody("ok")
+	var upload flood
+	upload.sendFrom(t, client)
+	upload.wantHeldUp(t)
+	client.Reset()
+	g.Stop()
+	g.Wait()
+}
+
+func TestAnUploadAcceptedWithConnectionCloseIsFinished(t *testing.T) {
+	t.Parallel()
+	backend := tb.NewBackend(t, func(x *tb.Exchange) { x.Send(tb.Response("202 Accepted", "go on", "Connection: close")) })
+	client := tb.Proxy(t, backend).Dial()
+	client.Do(tb.Request("POST", "/", "", tb.Chunked) + tb.Chunk("first ")).WantStatus(202)
+	time.Sleep(50 * time.Millisecond) // so that the rest comes well after the answer
+	client.Send(tb.Chunk("second") + tb.LastChunk)
+	backend.Next().WantBody("first second")
 }

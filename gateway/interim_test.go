@@ -133,3 +133,9 @@ func TestAnotherExpectationGives417(t *testing.T) {
 	}
 	backend.WantRequests(0)
 }
+
+func TestABackendSilentOnExpectIsAResponseTimeout(t *testing.T) {
+	t.Parallel()
+	client := tb.Start(t, timedRoute, "response_timeout: 200ms, stall_timeout: 2s", tb.NewBackend(t, tb.Silent)).Dial()
+	client.Do(tb.Request("PUT", "/", "", expectContinue, "Content-Length: 4")).WantFailure(504, "http_response_timeout")
+}

@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"io"
 	"testing"
 	"time"
 
@@ -174,4 +175,29 @@ func TestAMalformedConnectGives400(t *testing.T) {
 		client.WantClosed()
 	}
 	tb.Equal(t, "connections", backend.Connections(), 0)
+}
+
+func TestAHalfClosedTunnelEndsWithItsClient(t *testing.T) {
+	t.Parallel()
+	backend := tb.NewManualBackend(t)
+	g := tb.Start(t, "shutdown: {grace: 100ms}\n"+tunnelRoute, "1h", backend)
+	client := g.Dial()
+	client.Send(tunnelOpenings["CONNECT"].request)
+	server := backend.Accept()
+	client.ReadHead().WantStatus(200)
+	client.CloseWrite()
+	server.WantEnd("")
+	client.Reset()
+	g.Stop()
+	g.Wait()
+}
+
+func TestAResetInATunnelIsPassedOnAsAReset(t *testing.T) {
+	t.Parallel()
+	client, server := tunnelOpenings["CONNECT"].open(t, "1m", "", "half a file")
+	client.WantBytes("half a file")
+	server.Reset()
+	if _, err := io.ReadAll(client.Stream()); err == nil {
+		t.Error("the backend's reset reached the client as a clean EOF")
+	}
 }
