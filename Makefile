@@ -26,8 +26,9 @@ lint:
 
 # The tools are built first so that their minutes do not count against the tests' timeout.
 e2e:
-	e2e/tools/apt-install git curl chromium nginx-light:nginx nodejs:node
+	e2e/tools/apt-install git curl chromium nginx-light:nginx nodejs:node prometheus:promtool
 	[ -n "$$CONSUL_BIN" ] || e2e/tools/build consul
+	[ -n "$$JAEGER_BIN" ] || e2e/tools/build jaeger
 	e2e/tools/apt-install buildah etcd-server:etcd ca-certificates:/etc/ssl/certs/ca-certificates.crt
 	[ -n "$$HELM_BIN" ] || e2e/tools/build helm
 	[ -n "$$KUBE_APISERVER_BIN" ] || e2e/tools/build kube-apiserver

@@ -43,7 +43,7 @@ func TestSchemaAcceptsWhatTheLoaderAccepts(t *testing.T) {
 	for _, file := range append(documentedExamples(t),
 		small,
 		small+"listeners: :8080\nlog:\nlimits: {}\n",
-		small+"listeners: [8080, {address: ':81', http2: off, trusted_proxies: 10.0.0.0/8}]\nadmin: {address: off}",
+		small+"listeners: [':8080', {address: ':81', http2: off, trusted_proxies: 10.0.0.0/8}]\nadmin: {address: off}",
 		small+"log: {level: DEBUG, access: 'Yes'}\nlimits: {head: 1.5 MiB, target: 4kb, streams: '10', idle_timeout: 1h 30m}",
 		small+"shutdown: {delay: 0, grace: .5s}\ntracing: {sample_ratio: 25%, protocol: grpc}",
 		smallWith(`pipeline: "${DEPTH}", balance: "${B:-hash}", connect_timeout: "${DEPTH}s", retries: {budget: "${R:-1}"}`),
