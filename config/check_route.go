@@ -14,6 +14,9 @@ func (r *Route) check(l *loader) {
 	l.exactlyOne(r, "route", option{"pool", &r.Pool}, option{"split", &r.Split}, option{"redirect", &r.Redirect}, option{"respond", &r.Respond})
 	checkWeighted(l, &r.Split, "pool", func(s *Share) (*string, *int) { return &s.Pool, &s.Weight })
 	r.checkConditions(l)
+	if r.Cache != nil && !r.Cache.Enabled {
+		r.Cache = nil
+	}
 	if r.StripPrefix && r.PathRegex != nil {
 		l.reject(&r.StripPrefix, bad("strip_prefix cannot be used with path_regex").hint("name the prefix with path"))
 	}
@@ -43,12 +46,15 @@ func (r *Route) rejectBackendKeys(l *loader) {
 	if r.StripPrefix {
 		options = append(options, option{"strip_prefix", &r.StripPrefix})
 	}
+	if r.Cache != nil {
+		options = append(options, option{"cache", &r.Cache})
+	}
 	for _, o := range options {
 		if l.given(o.field) && !l.origins[o.field].merged {
 			l.reject(o.field, bad("%s has no effect with redirect or respond", o.name).hint("remove it, or use a pool"))
 		}
 	}
-	r.StripPrefix = false
+	r.StripPrefix, r.Cache = false, nil
 }
 
 var connectionFields = []string{"connection", "content-length", "keep-alive", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade"}

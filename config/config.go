@@ -32,6 +32,7 @@ type Config struct {
 	Tracing   Tracing    `yaml:"tracing" doc:"OpenTelemetry traces. Off unless an endpoint is set here or by OTEL_* variables."`
 	Consul    Consul     `yaml:"consul" doc:"The Consul agent that pools ask for their backends."`
 	Redis     Redis      `yaml:"redis" doc:"Where replicas share rate limits."`
+	Cache     Cache      `yaml:"cache" doc:"The memory of the routes that have a cache."`
 	Routes    []Route    `yaml:"routes" doc:"Which requests go where. The most specific route wins."`
 	Pools     []Pool     `yaml:"pools" doc:"Named sets of backends."`
 

@@ -42,6 +42,7 @@ func TestDefaults(t *testing.T) {
 		Log:       Log{Level: LevelInfo, Format: FormatAuto},
 		Tracing:   Tracing{Protocol: OTLPHTTP, SampleRatio: 1, ObeyClientSampling: true, ServiceName: "gateway"},
 		Consul:    Consul{MaxWatches: 150},
+		Cache:     Cache{256 << 20, 16 << 20},
 		Routes:    []Route{{Name: "/", Path: "/", Pool: "app", ResponseTimeout: time.Minute, StallTimeout: 5 * time.Minute}},
 		Pools: []Pool{{
 			Name: "app", Backends: []Backend{{"127.0.0.1:9", 1}}, Balance: LeastRequest, ConnectTimeout: 2 * time.Second,

@@ -37,6 +37,7 @@ type Route struct {
 	RateLimit *RateLimit     `yaml:"rate_limit" doc:"Bound how often the route may be asked."`
 	Auth      *Auth          `yaml:"auth" doc:"Make clients prove who they are: one of basic, jwt and forward."`
 	Compress  bool           `yaml:"compress" doc:"Compress responses with zstd, Brotli or gzip."`
+	Cache     *RouteCache    `yaml:"cache" doc:"Store responses, and answer from them; true is enough."`
 }
 
 // Header is one HTTP field.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/admin"
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/listener"
 	"github.com/gateway/gateway/internal/metrics"
 	"github.com/gateway/gateway/internal/policy"
@@ -27,6 +28,7 @@ type Gateway struct {
 	log       *slog.Logger
 	accessLog io.Writer
 	observer  *telemetry.Observer
+	cache     *cache.Store
 	policies  *policy.State
 	admin     *admin.Server
 	census    listener.Census
@@ -72,7 +74,7 @@ func New(cfg *config.Config, options ...Option) (*Gateway, error) {
 	}
 	g.observer = telemetry.NewObserver(cfg.Log, g.log, g.accessLog)
 	g.log, g.sources.log = g.observer.Log, g.observer.Log
-	g.policies = policy.NewState(g.log)
+	g.policies, g.cache = policy.NewState(g.log), cache.NewStore()
 	g.stopping, g.stop = context.WithCancel(context.Background())
 	g.lingering, g.cutOff = context.WithCancel(context.Background())
 
@@ -164,6 +166,7 @@ func (g *Gateway) shutDown() {
 	}
 	g.draining.Wait()
 
+	g.cache.Close()
 	last.closePools(new(generation))
 	g.policies.Close()
 	g.sources.close()

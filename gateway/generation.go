@@ -102,7 +102,7 @@ func (n *generation) closePools(kept *generation) {
 // activate sends new requests to next, and retires what only old had.
 func (g *Gateway) activate(next, old *generation) {
 	cfg := next.cfg
-	snapshot := exchange.NewSnapshot(cfg, next.tags.table, next.pools, g.observer, g.policies)
+	snapshot := exchange.NewSnapshot(cfg, next.tags.table, next.pools, exchange.Lasting{Observer: g.observer, Policies: g.policies, Cache: g.cache})
 	for i, l := range next.listeners {
 		settings := &cfg.Listeners[i]
 		l.Configure(listenerSettings(&cfg.Limits, settings, next.tls.listeners[i], snapshot.Handler(settings)))

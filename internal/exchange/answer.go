@@ -61,7 +61,7 @@ func (x *exchange) answer(response *message.Response, mediaType, content []byte)
 // answerFailure tells the client what went wrong, without a word about any backend.
 func (x *exchange) answerFailure(failure *message.Failure) {
 	response := x.ownResponse(failure.Kind.Status())
-	response.Fields.Add(message.ProxyStatus, x.proxyStatus(failure.Kind))
+	response.Fields.Add(message.ProxyStatus, x.text(x.memberName(), "; error=", failure.Kind.ProxyError()))
 	switch response.Status {
 	case http.StatusMethodNotAllowed:
 		response.Fields.Add(message.Allow, x.allow(x.allowed))
@@ -77,12 +77,12 @@ func (x *exchange) answerFailure(failure *message.Failure) {
 	_ = x.answer(response, mediaType, content) // if this fails too, the first failure is the one to record
 }
 
-// proxyStatus returns the value of Proxy-Status (RFC 9209).
-func (x *exchange) proxyStatus(kind message.Kind) []byte {
+// memberName returns this hop's name as Proxy-Status (RFC 9209) and Cache-Status have it.
+func (x *exchange) memberName() string {
 	if first := message.Lower(x.via[0]); first < 'a' || first > 'z' {
-		return x.text(`"`, x.via, `"; error=`, kind.ProxyError()) // a structured token starts with a letter
+		return `"` + x.via + `"` // a structured token starts with a letter
 	}
-	return x.text(x.via, "; error=", kind.ProxyError())
+	return x.via
 }
 
 var generalMethods = []message.Method{

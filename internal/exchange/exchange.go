@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/policy"
@@ -42,23 +43,32 @@ type facts struct {
 	withoutCORS bool
 	compression policy.Compression
 
-	pool         *pool.Pool
-	inPool       bool          // it holds one of the pool's max_requests
-	bound        bool          // the client has its own connection to the pool
-	backend      *pool.Backend // of the latest attempt
-	attempt      attempt       // the latest
-	ticket, next pool.Ticket   // for the latest attempt, and for one that is planned
-	attempts     int
-	retries      int // the attempts that count against retries.attempts
+	cached   cache.Status // its Result is empty if the cache had no part
+	fetching bool         // its client is a fetch
+	prepared bool         // outbound has been made
+
+	attemptFacts
+	inPool       bool        // it holds one of the pool's max_requests
+	bound        bool        // the client has its own connection to the pool
+	attempt      attempt     // the latest
+	ticket, next pool.Ticket // for the latest attempt, and for one that is planned
+	retries      int         // the attempts that count against retries.attempts
 	metStale     bool
 	informed     bool // a 1xx has been passed on
 
 	began, opened  clock.Instant // opened is for a tunnel
-	waited         time.Duration // for the latest attempt's response
 	status         int
 	received, sent int64 // bytes of content
 	meter          *telemetry.Meter
 	trace          telemetry.Trace
+}
+
+// attemptFacts is where the request has been sent.
+type attemptFacts struct {
+	pool     *pool.Pool
+	backend  *pool.Backend // of the latest attempt
+	waited   time.Duration // for the latest attempt's response
+	attempts int
 }
 
 // memory is reused from one exchange to the next, so that a plain request allocates nothing.
@@ -72,6 +82,7 @@ type memory struct {
 	picker                  pool.Picker
 	http1                   upstream.Attempt
 	own                     message.Response
+	asked                   cache.Request
 	ownContent              message.Content
 }
 
@@ -88,7 +99,10 @@ func (e *entrance) Serve(client message.Client, request *message.Request, refusa
 		failure = x.run()
 	}
 	x.finish(failure)
+	x.recycle()
+}
 
+func (x *exchange) recycle() {
 	x.facts, x.arena = facts{}, x.arena.Emptied()
 	exchanges.Put(x)
 }
@@ -113,6 +127,8 @@ func (x *exchange) run() *message.Failure {
 		return x.answer(x.ownResponse(route.Respond.Status), plainText, route.content)
 	case x.explaining:
 		return x.rehearse()
+	case route.Cache != nil:
+		return x.serveCached()
 	default:
 		return x.forward()
 	}

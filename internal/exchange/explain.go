@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/http1"
 	"github.com/gateway/gateway/internal/message"
@@ -89,7 +90,8 @@ func ExplainOffline(cfg *config.Config, q Question) (*Explanation, error) {
 	}
 	observer := new(telemetry.Observer)
 	observer.SetMeters(new(telemetry.MeterSet))
-	explanation, _, err := NewSnapshot(cfg, nil, unstarted, observer, policy.NewState(slog.New(slog.DiscardHandler))).explain(cfg, q)
+	unused := Lasting{observer, policy.NewState(slog.New(slog.DiscardHandler)), cache.NewStore()}
+	explanation, _, err := NewSnapshot(cfg, nil, unstarted, unused).explain(cfg, q)
 	if err == nil && cfg.Consul.TagRoutes {
 		explanation.Notes = append(explanation.Notes, "Routes from Consul tags are left out: only a running gateway knows them.")
 	}
@@ -169,6 +171,9 @@ func (a arrival) parse(limits config.Limits) (*message.Request, *message.Failure
 func (x *exchange) rehearse() *message.Failure {
 	x.pool = x.route.pools[0]
 	x.prepareOutbound()
+	if x.route.Cache != nil && x.bypassReason() == "" {
+		x.notes = append(x.notes, "The route has a cache, which may answer without asking a backend.")
+	}
 	return nil
 }
 

@@ -25,7 +25,9 @@ func (x *exchange) forward() *message.Failure {
 	x.inPool = true
 	defer x.leavePool()
 
-	x.prepareOutbound()
+	if !x.prepared {
+		x.prepareOutbound()
+	}
 	x.picker.Reset(x.pool, x.hashKey(), preferred)
 	if !x.planAttempt(false) {
 		x.retryAfter = x.pool.RetryAfter()

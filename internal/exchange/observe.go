@@ -46,6 +46,9 @@ func (x *exchange) finish(failure *message.Failure) {
 	now := clock.Now()
 	// A tunnel's life is not latency.
 	x.meter.Count(x.status, cmp.Or(x.opened, now).Sub(x.began), x.received, x.sent, failure)
+	if x.cached.Result != "" {
+		x.meter.Cache.Of(x.cached.Result).Add(1)
+	}
 	if failure == nil && x.status < 500 && !x.logsAccess && !x.trace.Sampled() {
 		return
 	}
@@ -53,7 +56,7 @@ func (x *exchange) finish(failure *message.Failure) {
 	record := telemetry.Record{
 		Request: x.request, Listener: x.listener.Name, Scheme: x.scheme(), Client: x.clientAddress(), Peer: x.client.Origin().Peer,
 		Status: x.status, Failure: failure, Attempts: x.attempts, Took: now.Sub(x.began), Waited: x.waited,
-		Received: x.received, Sent: x.sent, TraceID: x.trace.ID(),
+		Received: x.received, Sent: x.sent, TraceID: x.trace.ID(), Cache: x.cached.Result,
 	}
 	if x.route != nil {
 		record.Route, record.Pattern = x.route.Name, x.route.pattern()

@@ -16,6 +16,7 @@ var (
 
 // prepareOutbound makes the request that backends get.
 func (x *exchange) prepareOutbound() {
+	x.prepared = true
 	in, out := x.request, &x.outbound
 	*out = message.Request{
 		Method: in.Method, Target: x.outboundTarget(), Host: in.Host,

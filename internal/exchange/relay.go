@@ -41,9 +41,15 @@ func (x *exchange) relay(response *message.Response) *message.Failure {
 	if response.Status == 101 {
 		return x.tunnel(response)
 	}
+	if x.store.InUse() {
+		x.invalidate(response)
+	}
 	x.download = download{Body: response.Body, exchange: x, endsInStatus: x.request.Version == message.HTTP2 && response.Fields.IsGRPC()}
 	if response.Body != nil {
 		response.Body = &x.download
+	}
+	if x.fetching { // the route's changes are made to each answer, not to what is stored
+		return x.client.Respond(response)
 	}
 	return cmp.Or(x.respond(response), x.download.failure)
 }
@@ -55,6 +61,9 @@ func (x *exchange) respond(response *message.Response) *message.Failure {
 			route.policies.CORS.Apply(x.request.Fields, &response.Fields)
 		}
 		response.Fields = append(response.Fields, x.extraFields...)
+		if x.cached.Result != "" {
+			x.addCacheStatus(&response.Fields)
+		}
 		route.responseEdits.apply(&response.Fields)
 		if route.Compress {
 			x.compression.Request = x.request

@@ -2,6 +2,8 @@ package exchange
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/json"
 	"slices"
 	"strings"
 
@@ -31,6 +33,11 @@ type route struct {
 
 	requestEdits, responseEdits edits
 
+	purgers *policy.Access // nil if nobody may purge
+	// fingerprint changes with any of the route's settings, so that stored responses outlive only
+	// those reloads that leave it alone.
+	fingerprint string
+
 	policies policy.Set
 	// limitsByIdentity is whether the rate limit goes by a field that authentication sets.
 	limitsByIdentity bool
@@ -58,6 +65,11 @@ func newRoute(settings *config.Route, pools map[string]*pool.Pool, meters *telem
 	r.meters = append(r.meters, meters.Of(settings.Name, ""))
 	r.split = balancer.RoundRobin(members)
 
+	if settings.Cache != nil {
+		encoded, _ := json.Marshal(settings) // every field of a route can be
+		digest := sha256.Sum256(encoded)
+		r.fingerprint, r.purgers = string(digest[:16]), policy.NewAccess(settings.Cache.PurgeFrom, nil)
+	}
 	if settings.Respond != nil {
 		r.content = []byte(settings.Respond.Body)
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/message"
 	"github.com/gateway/gateway/internal/policy"
 	"github.com/gateway/gateway/internal/pool"
@@ -23,19 +24,28 @@ type Snapshot struct {
 	via       string
 	headLimit int
 
+	store      *cache.Store
 	observer   *telemetry.Observer
 	sampling   telemetry.Sampling
 	logsAccess bool
 	unrouted   *telemetry.Meter
 }
 
+// Lasting is what exchanges use that outlives reloads, apart from backends.
+type Lasting struct {
+	Observer *telemetry.Observer
+	Policies *policy.State
+	Cache    *cache.Store
+}
+
 // NewSnapshot compiles cfg. pools has every pool that cfg names. The observer's meters become those
 // of cfg's routes. tags, unless it is nil, is where cfg came from.
-func NewSnapshot(cfg *config.Config, tags *tagroute.Table, pools map[string]*pool.Pool, observer *telemetry.Observer, policies *policy.State) *Snapshot {
+func NewSnapshot(cfg *config.Config, tags *tagroute.Table, pools map[string]*pool.Pool, lasting Lasting) *Snapshot {
+	observer, policies, store := lasting.Observer, lasting.Policies, lasting.Cache
 	meters := observer.Meters().Successor()
 	s := &Snapshot{
 		via: cfg.Via, headLimit: int(cfg.Limits.Head),
-		observer: observer, logsAccess: cfg.Log.Access, unrouted: meters.Of("", ""),
+		store: store, observer: observer, logsAccess: cfg.Log.Access, unrouted: meters.Of("", ""),
 		sampling: telemetry.Sampling{Ratio: cfg.Tracing.SampleRatio, ObeyClient: cfg.Tracing.ObeyClientSampling},
 	}
 	policies.Begin(cfg.Redis)
@@ -45,6 +55,9 @@ func NewSnapshot(cfg *config.Config, tags *tagroute.Table, pools map[string]*poo
 		s.routes, s.hasGuards = append(s.routes, r), s.hasGuards || r.isGuarded()
 	}
 	s.index(cfg.Routes, tags)
+	if store.InUse() || slices.ContainsFunc(cfg.Routes, func(r config.Route) bool { return r.Cache != nil }) {
+		store.Resize(int(cfg.Cache.Size), int(cfg.Cache.MaxObject))
+	}
 	observer.SetMeters(meters)
 	return s
 }

@@ -26,6 +26,7 @@ const (
 	ClientGone
 	TunnelIdle
 	Misdirected
+	NotCached
 	NoRoute
 	MethodNotAllowed
 	Forbidden
@@ -52,6 +53,7 @@ const (
 	BadResponse
 	ResponseTimeout
 	BackendStalled
+	CannotRevalidate
 	// RetryStatus is a response with one of retries.statuses, when another attempt follows.
 	RetryStatus
 )
@@ -79,6 +81,7 @@ var kinds = [...]struct {
 	ClientGone:         {"client_gone", ClientSide, StatusClientGone, requestError, "The client went away."},
 	TunnelIdle:         {"tunnel_idle", ClientSide, 408, requestError, "The tunnel was silent for too long."},
 	Misdirected:        {"misdirected", ClientSide, 421, requestError, "This connection no longer meets the listener's TLS settings. Open a new one."},
+	NotCached:          {"not_cached", ClientSide, 504, "proxy_internal_response", "The request allows only a stored response, and there is none."},
 	NoRoute:            {"no_route", ClientSide, 404, "destination_not_found", "No route matches this request."},
 	MethodNotAllowed:   {"method_not_allowed", ClientSide, 405, "destination_not_found", "This method is not allowed here."},
 	Forbidden:          {"forbidden", ClientSide, 403, requestDenied, "This address may not use this route."},
@@ -105,6 +108,7 @@ var kinds = [...]struct {
 	BadResponse:          {"bad_response", BackendSide, 502, "http_protocol_error", "The backend's response is malformed."},
 	ResponseTimeout:      {"response_timeout", BackendSide, 504, "http_response_timeout", "The backend took too long to answer."},
 	BackendStalled:       {"backend_stalled", BackendSide, 504, "http_response_timeout", "The backend stopped making progress."},
+	CannotRevalidate:     {"cannot_revalidate", BackendSide, 504, "destination_unavailable", "The stored response is stale, and no backend could confirm it."},
 	RetryStatus:          {"retry_status", BackendSide, 502, "destination_unavailable", "The backend asked for another attempt."},
 }
 

@@ -54,6 +54,9 @@ func MethodOf(token []byte) Method {
 // IsCommon reports whether the method is one of those above, rather than any text from a client.
 func (m Method) IsCommon() bool { return slices.Contains(commonMethods[:], m) }
 
+// Safe reports whether the request is known to change nothing (RFC 9110, 9.2.1).
+func (m Method) Safe() bool { return m.Idempotent() && m != Put && m != Delete }
+
 // Idempotent reports whether a repeat of the request does no harm (RFC 9110, 9.2.2).
 func (m Method) Idempotent() bool {
 	switch m {

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/message"
 )
 
@@ -24,6 +25,7 @@ type Meter struct {
 	// Statuses has a tally for each status that has been answered.
 	Statuses Series[int, Tally]
 	Failures Series[message.Kind, atomic.Uint64]
+	Cache    Series[cache.Result, atomic.Uint64]
 }
 
 // Tally sums up exchanges.

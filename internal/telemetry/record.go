@@ -11,6 +11,7 @@ import (
 
 	"go.opentelemetry.io/otel/trace"
 
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/message"
 )
 
@@ -29,6 +30,7 @@ type Record struct {
 
 	Status  int
 	Failure *message.Failure
+	Cache   cache.Result // empty if the cache had no part
 	// Took is from the request's head to the end, and Waited from its last byte to the backend's head.
 	Took, Waited   time.Duration
 	Received, Sent int64
@@ -58,6 +60,9 @@ func (r *Record) line(level slog.Level, text string) slog.Record {
 	)
 	if r.Failure != nil {
 		details = append(details, slog.String("failure", r.Failure.Kind.String()))
+	}
+	if r.Cache != "" {
+		details = append(details, slog.String("cache", string(r.Cache)))
 	}
 	if r.TraceID.IsValid() {
 		details = append(details, slog.String("trace_id", r.TraceID.String()))

@@ -20,6 +20,7 @@ const (
 	backendKey  = attribute.Key("gateway.backend")
 	attemptsKey = attribute.Key("gateway.attempts")
 	failureKey  = attribute.Key("gateway.failure")
+	cacheKey    = attribute.Key("gateway.cache")
 	batchKey    = attribute.Key("gateway.pipeline.batch")
 	resentKey   = attribute.Key("gateway.pipeline.resent")
 )
@@ -119,6 +120,7 @@ func (t *Trace) End(r *Record) {
 	a.text(routeKey, r.Route)
 	a.text(poolKey, r.Pool)
 	a.text(backendKey, r.Backend)
+	a.text(cacheKey, string(r.Cache))
 	a.number(attemptsKey, r.Attempts)
 
 	status := r.Status

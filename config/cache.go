@@ -1,0 +1,20 @@
+package config
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Cache is the memory that all routes with a cache share.
+type Cache struct {
+	Size      Size `yaml:"size" default:"256MiB" min:"16KiB" doc:"The memory for responses, with their keys and fields, and for those being fetched."`
+	MaxObject Size `yaml:"max_object" default:"16MiB" min:"1B" max:"64MiB" doc:"The largest body that is stored; never more than a quarter of size."`
+}
+
+// RouteCache is how a route uses the cache. After loading, it is nil on a route that does not.
+type RouteCache struct {
+	Enabled                 bool           `yaml:"enabled" default:"true" short:"true" doc:"Store responses as RFC 9111 allows a shared cache to."`
+	Heuristic               time.Duration  `yaml:"heuristic" doc:"Let a response that states no lifetime be fresh for a tenth of its age by Last-Modified, up to this. Default: off."`
+	IgnoreRequestDirectives bool           `yaml:"ignore_request_directives" doc:"Pay no heed to clients' Cache-Control and Pragma."`
+	PurgeFrom               []netip.Prefix `yaml:"purge_from" doc:"Client addresses or CIDRs that may send PURGE. Default: nobody."`
+}

@@ -1,0 +1,163 @@
+package exchange
+
+import (
+	"time"
+
+	"github.com/gateway/gateway/internal/cache"
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/policy"
+)
+
+// mostLooks bounds how often a request looks in the store: it may wait once to learn what the
+// response varies by, and once more for its own variant.
+const mostLooks = 4
+
+// serveCached is forward for a route with a cache.
+func (x *exchange) serveCached() *message.Failure {
+	if x.request.Method == purge {
+		return x.purge()
+	}
+	if reason := x.bypassReason(); reason != "" {
+		x.cached = cache.Status{Result: cache.Bypass, Forward: reason}
+		return x.forward()
+	}
+	x.prepareOutbound()
+	request := x.cacheRequest()
+	x.cached.Result = cache.Miss
+
+	for looks, mayWait, waited := 1, true, false; ; looks++ {
+		found, now := x.store.Look(request), time.Now()
+		reason := x.consider(request, found, now)
+		switch {
+		case reason == "" && waited:
+			x.cached.Result = cache.Collapsed
+			return x.answerStored(found.Entry, now)
+		case reason == "":
+			x.cached = cache.Status{Result: cache.Hit}
+			return x.answerStored(found.Entry, now)
+		case request.OnlyIfCached():
+			x.cached.Detail = "only-if-cached"
+			return message.Fail(message.NotCached, "")
+		}
+		x.cached.Forward = reason
+		// A HEAD's answer has no content to share, so nobody may wait for it.
+		own, other := x.store.Begin(request, found, mayWait && looks < mostLooks && x.request.Method == message.Get, now)
+		if own != nil {
+			return x.fetch(own, found.Entry)
+		}
+		if other != nil {
+			if mayWait, waited = other.Wait(x.client.Context()), true; x.client.Context().Err() != nil {
+				return message.Fail(message.ClientGone, "")
+			}
+		}
+	}
+}
+
+func (x *exchange) bypassReason() cache.Forwarding {
+	request := x.request
+	switch {
+	case request.Method != message.Get && request.Method != message.Head:
+		return cache.ForMethod
+	case request.Body != nil, request.Fields.Has(message.Upgrade) && !request.Fields.Lists(message.Upgrade, "h2c"):
+		return cache.ForBypass
+	case request.Fields.Has(message.IfMatch), request.Fields.Has(message.IfUnmodifiedSince): // the origin's to judge (RFC 9111, 4.3.2)
+		return cache.ForBypass
+	case x.bindings() != nil, authenticatesConnection(request.Fields, message.Authorization):
+		return cache.ForBypass
+	default:
+		return ""
+	}
+}
+
+// consider returns why a backend must be asked, or "" if what was found will do.
+func (x *exchange) consider(request *cache.Request, found cache.Found, now time.Time) cache.Forwarding {
+	switch {
+	case found.Others:
+		return cache.ForVaryMiss
+	case found.Entry == nil:
+		return cache.ForURIMiss
+	}
+	switch found.Entry.UseFor(request, now) {
+	case cache.Stale:
+		return cache.ForStale
+	case cache.Declined:
+		return cache.ForRequest
+	case cache.ServeAndRefresh:
+		if fill := x.store.BeginRefresh(request, found, now); fill != nil {
+			x.refresh(fill, found.Entry)
+		}
+	case cache.Serve:
+	}
+	return ""
+}
+
+func (x *exchange) cacheRequest() *cache.Request {
+	settings, fields := x.route.Cache, x.request.Fields
+	request := &x.asked
+	*request = cache.Request{URL: x.cacheURL(x.path, x.query), Route: x.route.Name, Fields: x.outbound.Fields, Heuristic: settings.Heuristic}
+	if !settings.IgnoreRequestDirectives {
+		request.Heed(fields)
+	}
+
+	// Backends build links from the authority as spelt, and from these, without saying so in Vary.
+	start := len(x.arena)
+	x.arena = append(append(x.arena, x.route.fingerprint...), x.ownScheme()...)
+	for i := range x.outbound.Fields {
+		switch field := &x.outbound.Fields[i]; {
+		case field.Name == message.XForwardedHost:
+			x.arena = appendAuthority(append(x.arena, ' '), field.Value)
+		case field.Name == message.XForwardedProto, field.Name == message.XForwardedPrefix, message.EqualFold(field.Spelling, "X-Forwarded-Port"):
+			x.arena = append(append(append(x.arena, '\n'), field.Spelling[len("X-Forwarded-"):]...), field.Value...)
+		}
+	}
+	request.Partition = x.arena.Since(start)
+
+	if fields.Has(message.Authorization) {
+		request.Credentials |= cache.ByAuthorization
+	}
+	if fields.Has(message.Cookie) {
+		request.Credentials |= cache.ByCookie
+	}
+	if auth := x.route.Auth; x.outbound.Fields.Has(message.ClientCert) || auth != nil && auth.Forward != nil {
+		request.Credentials |= cache.ByOtherMeans
+	}
+	return request
+}
+
+// cacheURL returns the cache's name for a target on the request's host. It leaves out the scheme,
+// so that a change made over one invalidates what was fetched over the other.
+func (x *exchange) cacheURL(path, query []byte) []byte {
+	start := len(x.arena)
+	x.arena = append(append(appendAuthority(x.arena, x.request.Host), path...), query...)
+	return x.arena.Since(start)
+}
+
+// appendAuthority appends an authority in lower case, without a default port.
+func appendAuthority(out, authority []byte) []byte {
+	if host, port := message.SplitAuthority(authority); len(port) == 0 || string(port) == "80" || string(port) == "443" {
+		authority = host
+	}
+	for _, c := range authority {
+		out = append(out, message.Lower(c))
+	}
+	return out
+}
+
+func (x *exchange) answerStored(entry *cache.Entry, now time.Time) *message.Failure {
+	x.cached.FromStore, x.cached.FreshFor = true, entry.FreshFor(now)
+	if x.cached.Result == cache.Hit && x.cached.FreshFor <= 0 {
+		x.cached.Result = cache.StaleHit
+	}
+	if whole := entry.Answer(&x.own, &x.ownContent, &x.arena, &x.asked, x.request.Method, now); whole && x.route.Compress {
+		x.compression.Stored = func(coding *policy.Coding) []byte { return x.store.Encoded(entry, coding.Name, coding.Encode) }
+	}
+	return x.respond(&x.own)
+}
+
+// addCacheStatus adds this cache's member, after those of any caches nearer the origin.
+func (x *exchange) addCacheStatus(fields *message.Fields) {
+	name := x.memberName()
+	status := extend(fields, &x.arena, message.CacheStatus)
+	x.arena = x.cached.AppendParameters(append(x.arena, name...))
+	status.done()
+}
