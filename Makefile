@@ -26,7 +26,7 @@ lint:
 
 # The tools are built first so that their minutes do not count against the tests' timeout.
 e2e:
-	e2e/tools/apt-install git curl chromium nginx-light:nginx nodejs:node prometheus:promtool
+	e2e/tools/apt-install git curl nghttp2-client:nghttp haproxy chromium nginx-light:nginx nodejs:node prometheus:promtool
 	[ -n "$$CONSUL_BIN" ] || e2e/tools/build consul
 	[ -n "$$JAEGER_BIN" ] || e2e/tools/build jaeger
 	e2e/tools/apt-install buildah etcd-server:etcd ca-certificates:/etc/ssl/certs/ca-certificates.crt
@@ -34,6 +34,8 @@ e2e:
 	[ -n "$$KUBE_APISERVER_BIN" ] || e2e/tools/build kube-apiserver
 	go test -tags e2e -count=1 -timeout 15m $(E2E_FLAGS) ./e2e/...
 
+# A full run first checks that the plain path allocates nothing.
 bench:
-	e2e/tools/apt-install nginx-light:nginx haproxy wrk
+	e2e/tools/apt-install git nginx-light:nginx haproxy wrk nghttp2-client:h2load
+	$(if $(findstring -rows,$(BENCH_FLAGS)),,go test ./gateway -run '^$$' -bench PlainGet)
 	PATH="$$PATH:/usr/sbin" go run ./bench $(BENCH_FLAGS)

@@ -4,9 +4,11 @@ package http2
 
 import (
 	"maps"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gateway/gateway/internal/message"
 )
@@ -50,6 +52,20 @@ func AddTo(header http.Header, prefix string, fields message.Fields) {
 			header[name] = append(header[name], string(field.Value))
 		}
 	}
+}
+
+var grpcUnits = map[byte]time.Duration{
+	'H': time.Hour, 'M': time.Minute, 'S': time.Second, 'm': time.Millisecond, 'u': time.Microsecond, 'n': time.Nanosecond,
+}
+
+// GRPCTimeout reads a value of grpc-timeout, such as "250m". One too long to hold is not ok.
+func GRPCTimeout(value []byte) (timeout time.Duration, ok bool) {
+	if len(value) == 0 {
+		return 0, false
+	}
+	count, ok := message.Decimal(value[:len(value)-1])
+	unit := grpcUnits[value[len(value)-1]]
+	return time.Duration(count) * unit, ok && unit > 0 && count <= int64(math.MaxInt64/unit)
 }
 
 // DeclaredLength returns what Content-Length says, and whether that is one number if it is there.

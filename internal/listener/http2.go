@@ -16,7 +16,7 @@ var http2Preface = []byte("PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")
 
 // knowsHTTP2 reports whether a cleartext connection opens with HTTP/2 (RFC 9113, 3.3).
 func (c *conn) knowsHTTP2(settings *Settings) bool {
-	if c.served || !settings.HTTP2 || settings.TLS != nil {
+	if c.served || !settings.HTTP2 || settings.TLS != nil || c.origin.Secure {
 		return false
 	}
 	found, _ := c.startsWith(http2Preface, clock.After(settings.HeadTimeout)) // reading the head meets the same error
@@ -50,11 +50,13 @@ func (c *conn) serveHTTP2(settings *Settings) {
 		ErrorLog: slog.NewLogLogger(c.listener.log.Handler(), slog.LevelDebug),
 	}
 	conn, closed := c.socket.HandOver()
-	c.mu.Lock()
-	c.http2 = server
-	c.mu.Unlock()
-
 	only := &onlyConn{conn: conn, closed: closed, stopped: make(chan struct{})}
+	// Not before: a server that is shut down before it serves drops the connection with no GOAWAY.
+	only.accepted = func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.http2 = server
+	}
 	_ = server.Serve(only) // its error only says that there are no more connections
 	if only.conn == nil {
 		<-closed
@@ -79,6 +81,7 @@ func (c *conn) goAway() {
 // onlyConn is a net.Listener with one connection.
 type onlyConn struct {
 	conn     net.Conn // nil once accepted
+	accepted func()
 	closed   <-chan struct{}
 	stopped  chan struct{}
 	stopping sync.Once
@@ -86,6 +89,7 @@ type onlyConn struct {
 
 func (l *onlyConn) Accept() (conn net.Conn, err error) {
 	if conn, l.conn = l.conn, nil; conn != nil {
+		l.accepted()
 		return conn, nil
 	}
 	select {

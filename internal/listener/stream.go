@@ -57,6 +57,9 @@ func (c *conn) serveStream(w http.ResponseWriter, r *http.Request) {
 		c.goAway()
 	case refusal == nil && r.ContentLength != 0 && s.request.Method != message.Connect:
 		s.request.Body = s.openBody(s.request.Length)
+		if len(r.Trailer) > 0 {
+			s.request.Length = message.NoLength // HTTP/1.1 has trailers only after chunks
+		}
 	}
 	settings.Handler.Serve(s, &s.request, refusal)
 }
@@ -90,6 +93,9 @@ func (s *stream) Answered() bool { return s.answered }
 func (s *stream) Inform(response *message.Response) *message.Failure {
 	header := s.writer.Header()
 	http2.AddTo(header, "", response.Fields)
+	// This makes net/http send a copy. If the stream is reset meanwhile, WriteHeader returns while
+	// another goroutine still ranges over the map, and clearing that would end the process.
+	header["Content-Length"] = nil
 	s.writer.WriteHeader(response.Status)
 	clear(header)
 	return nil
@@ -104,6 +110,7 @@ func (s *stream) writeHead(response *message.Response) {
 	}
 	s.answered = true
 	s.writer.WriteHeader(response.Status)
+	clear(header) // it has been copied; a field left here could be sent again as an announced trailer
 }
 
 // Respond implements message.Client.

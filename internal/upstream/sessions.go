@@ -8,7 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
 )
 
 // sessions is the HTTP/2 connections to one backend. Another is opened only when all are full.
@@ -21,7 +23,9 @@ type sessions struct {
 
 type session struct {
 	*http.ClientConn
-	streams int // guarded by sessions.mu
+	conn    *greetedConn
+	streams int  // guarded by sessions.mu
+	retired bool // likewise; it takes no more streams
 }
 
 // opening is a connection being made, which the requests that come meanwhile wait for.
@@ -34,7 +38,7 @@ type opening struct {
 func (c *Connector) reserve(order *Order) (*session, *message.Failure) {
 	for s := &c.sessions; ; {
 		s.mu.Lock()
-		s.open = slices.DeleteFunc(s.open, func(old *session) bool { return old.Err() != nil })
+		s.prune(order.ConnectTimeout)
 		for _, candidate := range s.open {
 			if candidate.Reserve() == nil {
 				candidate.streams++
@@ -57,6 +61,17 @@ func (c *Connector) reserve(order *Order) (*session, *message.Failure) {
 	}
 }
 
+// prune drops the sessions that have closed, or have owed a sign of life for longer than patience.
+// TCP takes many minutes to give up on a host that has vanished.
+func (s *sessions) prune(patience time.Duration) {
+	s.open = slices.DeleteFunc(s.open, func(old *session) bool {
+		if old.retired = old.conn.silentFor(patience); old.retired && old.streams == 0 {
+			old.conn.socket.Close()
+		}
+		return old.retired || old.Err() != nil
+	})
+}
+
 // add ends the opening that is under way.
 func (s *sessions) add(opened *session, failure *message.Failure) (*session, *message.Failure) {
 	s.mu.Lock()
@@ -74,7 +89,7 @@ func (s *sessions) add(opened *session, failure *message.Failure) (*session, *me
 func (s *sessions) release(used *session) {
 	s.mu.Lock()
 	used.streams--
-	unwanted := s.closed && used.streams == 0
+	unwanted := (s.closed || used.retired) && used.streams == 0
 	if unwanted {
 		s.open = slices.DeleteFunc(s.open, func(other *session) bool { return other == used })
 	}
@@ -117,7 +132,7 @@ func (c *Connector) openSession(order *Order) (*session, *message.Failure) {
 		return nil, failure
 	}
 	conn, closed := socket.HandOver()
-	greeted := &greetedConn{Conn: conn, greeted: make(chan struct{})}
+	greeted := &greetedConn{Conn: conn, socket: socket, greeted: make(chan struct{})}
 
 	var protocols http.Protocols
 	protocols.SetUnencryptedHTTP2(true) // as far as net/http knows: any TLS is already in place
@@ -144,14 +159,17 @@ func (c *Connector) openSession(order *Order) (*session, *message.Failure) {
 		_ = client.Close()
 		return nil, &message.Failure{Kind: message.NotHTTP2, Cause: greeted.failure()}
 	}
-	return &session{ClientConn: client, streams: 1}, nil
+	return &session{ClientConn: client, conn: greeted, streams: 1}, nil
 }
 
 // greetedConn tells when its reader has dealt with the peer's first frame, and asks for more.
+// It also notices a peer that has fallen silent.
 type greetedConn struct {
 	net.Conn
+	socket  *socket.Conn // closing it never waits, as closing TLS may
 	greeted chan struct{}
 	read    int
+	owedAt  clock.Atomic // since when input has been expected, or 0
 
 	mu  sync.Mutex
 	err error
@@ -164,6 +182,7 @@ func (g *greetedConn) Read(room []byte) (int, error) {
 		close(g.greeted)
 	}
 	n, err := g.Conn.Read(room)
+	g.owedAt.Store(0)
 	if g.read != told {
 		g.read += n
 		g.mu.Lock()
@@ -171,6 +190,19 @@ func (g *greetedConn) Read(room []byte) (int, error) {
 		g.mu.Unlock()
 	}
 	return n, err
+}
+
+// expectInput is for when a stream is given up unanswered. If the connection has been silent, net/http
+// then sends a PING. Regular ones would make gRPC servers hang up.
+func (g *greetedConn) expectInput() {
+	if g.owedAt.Load() == 0 {
+		g.owedAt.Store(clock.Now())
+	}
+}
+
+func (g *greetedConn) silentFor(patience time.Duration) bool {
+	since := g.owedAt.Load()
+	return since != 0 && clock.Now().Sub(since) > patience
 }
 
 // failure returns what ended the connection before the greeting, such as a TLS alert.

@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
@@ -32,6 +33,8 @@ type Stream struct {
 	heads    chan head // any 1xx, then the final one or the failure
 	final    *http.Response
 	download *http2.Body
+	wrote    atomic.Bool // the request's head has gone to the connection
+	ended    bool        // it failed before its final response, and the upload has been stopped
 	heard    bool
 	accepted bool // the final status is a 2xx
 }
@@ -57,7 +60,9 @@ func (s *Stream) Send(connector *Connector, order Order) (failure *message.Failu
 	}
 
 	s.heads = make(chan head, mostQueuedInterim+1)
-	ctx := httptrace.WithClientTrace(order.Client.Context(), &httptrace.ClientTrace{Got1xxResponse: s.queueInterim})
+	ctx := httptrace.WithClientTrace(order.Client.Context(), &httptrace.ClientTrace{
+		WroteHeaders: func() { s.wrote.Store(true) }, Got1xxResponse: s.queueInterim,
+	})
 	ctx, s.cancel = context.WithCancel(ctx)
 	if body := order.Request.Body; body != nil {
 		s.upload = newStreamUpload(body, order.Request.Length, request, order.Client.Stall(), s.cancel)
@@ -82,18 +87,23 @@ func (s *Stream) translate() (*http.Request, *message.Failure) {
 	}
 	header := http.Header{"User-Agent": nil} // or net/http would invent one
 	http2.AddTo(header, "", from.Fields)
+	return &http.Request{Method: string(from.Method), URL: target, Host: host, Header: header}, checkValues(header)
+}
+
+// checkValues keeps the backend from being blamed for what the client sent.
+func checkValues(header http.Header) *message.Failure {
 	for _, values := range header {
 		for _, value := range values {
 			if !httpguts.ValidHeaderFieldValue(value) {
-				return nil, message.Fail(message.BadRequest, "a field's value has a control character, which HTTP/2 cannot carry")
+				return message.Fail(message.BadRequest, "a field's value has a control character, which HTTP/2 cannot carry")
 			}
 		}
 	}
-	return &http.Request{Method: string(from.Method), URL: target, Host: host, Header: header}, nil
+	return nil
 }
 
 func (s *Stream) queueInterim(status int, header textproto.MIMEHeader) error {
-	if len(s.heads) == mostQueuedInterim || status == http.StatusSwitchingProtocols {
+	if len(s.heads) >= mostQueuedInterim || status == http.StatusSwitchingProtocols {
 		return errBadInterim
 	}
 	s.heads <- head{response: &http.Response{StatusCode: status, Header: http.Header(header)}}
@@ -110,6 +120,9 @@ func (s *Stream) Receive() (*message.Response, *message.Failure) {
 		select {
 		case got := <-s.heads:
 			if got.err != nil {
+				if s.ended = true; s.upload != nil {
+					s.upload.stop() // so that it is known whether all that was read can be sent again
+				}
 				return nil, s.describe(got.err)
 			}
 			s.heard, s.accepted = true, got.response.StatusCode/100 == 2
@@ -156,8 +169,8 @@ func (s *Stream) read(from *http.Response) (*message.Response, *message.Failure)
 	case status < 200 || status == http.StatusNoContent:
 		response.Length = message.NoLength
 	case status == http.StatusNotModified || s.order.Request.Method == message.Head:
-	case from.ContentLength == 0 && len(from.Trailer) == 0:
-		response.Length = 0
+	case from.ContentLength == 0 && (length == message.NoLength || from.Header.Get("Grpc-Status") != ""):
+		response.Length = 0 // the head ended the stream; after a declared 0, trailers may yet follow
 	default:
 		s.download = http2.NewBody(http2.Source{
 			Content: from.Body, Trailer: &from.Trailer, Length: length,
@@ -180,26 +193,41 @@ func (s *Stream) describe(err error) *message.Failure {
 	switch text := err.Error(); {
 	case s.order.Client.Context().Err() != nil:
 		failure.Kind = message.ClientGone
+	case reset && code == http2.Cancel && s.deadlinePassed():
+		return message.Fail(message.RequestTimeout, "its grpc-timeout passed")
 	case s.heard:
 		if errors.Is(err, http2.ErrWrongLength) {
 			failure.Kind = message.BadResponse
 		}
-	case reset && code == http2.RefusedStream, strings.Contains(text, "graceful shutdown GOAWAY"),
-		strings.Contains(text, "client conn not usable"), strings.Contains(text, "received GOAWAY from server"):
-		failure.Sent, failure.Stale = false, !s.order.Fresh // RFC 9113, 8.7
 	case strings.Contains(text, "request header list larger"):
 		failure.Kind = message.HeadTooLarge
+	case !s.wrote.Load(), reset && code == http2.RefusedStream,
+		strings.Contains(text, "graceful shutdown GOAWAY"), strings.Contains(text, "received GOAWAY from server"):
+		failure.Sent, failure.Stale = false, !s.order.Fresh // RFC 9113, 8.7
 	case reset && code == http2.ProtocolError:
 		failure.Kind = message.BadResponse
 	}
 	return failure
 }
 
+// deadlinePassed reports whether a gRPC server has had the call for as long as its client allowed.
+func (s *Stream) deadlinePassed() bool {
+	for _, field := range s.order.Request.Fields {
+		if message.EqualFold(field.Spelling, "grpc-timeout") {
+			timeout, ok := http2.GRPCTimeout(field.Value)
+			return ok && clock.Now().Sub(s.sentAt) >= timeout
+		}
+	}
+	return false
+}
+
 // Waited returns the time since the request's last byte was sent; or, if none was, since Send.
 func (s *Stream) Waited() time.Duration { return max(0, clock.Now().Sub(s.requestEnd())) }
 
 // Uploading reports whether another goroutine may be reading the request's body.
-func (s *Stream) Uploading() bool { return s.upload != nil && s.upload.endedAt.Load() == clock.Never }
+func (s *Stream) Uploading() bool {
+	return s.upload != nil && !s.ended && s.upload.endedAt.Load() == clock.Never
+}
 
 // Close ends the attempt. The connection goes on.
 func (s *Stream) Close() {
@@ -211,6 +239,9 @@ func (s *Stream) Close() {
 			s.upload.await(s.order.Client.Context())
 		}
 		s.upload.stop()
+	}
+	if !s.heard && !s.ended {
+		s.session.conn.expectInput()
 	}
 	s.cancel()
 	s.asking.Wait()

@@ -80,6 +80,7 @@ func (u *streamUpload) next() (failure *message.Failure) {
 	u.starved.Store(false)
 	if u.last && u.trailer != nil {
 		http2.AddTo(u.trailer, "", u.body.Trailers())
+		return checkValues(u.trailer)
 	}
 	return nil
 }

@@ -18,7 +18,13 @@ type Value[T any] struct {
 	nextLook clock.Atomic
 	looking  sync.Mutex
 	files    *Files
+	problem  string // why the last load failed, if it did
+	retryAt  clock.Instant
 }
+
+// retryInterval is how soon a failed load is tried again with no change to the files: the cause
+// may be their owner, or a lack of descriptors.
+const retryInterval = time.Second
 
 // NewValue loads a value. Later loads are given the old one, and report hears how each went. One
 // that fails may still return a value, made of what could be used; with nil, the old one stays.
@@ -39,17 +45,24 @@ func (v *Value[T]) Get() *T {
 		const perFile = 2 * time.Millisecond // so that thousands of files do not take up all the time
 		v.nextLook.Store(now.Add(max(Interval, perFile*time.Duration(len(v.files.paths)))))
 		// The next look may be far off, so this does not wait for the files to stand still.
-		if v.files.moved(); v.files.due() {
-			v.reload()
+		v.files.moved()
+		if changed := v.files.due(); changed || v.problem != "" && now >= v.retryAt && same(v.files.seen, v.files.used) {
+			v.reload(changed)
 		}
 	}
 	return v.current.Load()
 }
 
-func (v *Value[T]) reload() {
+func (v *Value[T]) reload(changed bool) {
 	next, err := v.load(v.current.Load())
 	if next != nil {
 		v.current.Store(next)
 	}
-	v.report(err)
+	before := v.problem
+	if v.problem, v.retryAt = "", clock.After(retryInterval); err != nil {
+		v.problem = err.Error()
+	}
+	if changed || v.problem != before {
+		v.report(err)
+	}
 }
