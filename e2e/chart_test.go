@@ -44,7 +44,7 @@ func siteSecret(t *testing.T) string {
 }
 
 func TestChartRendersAValidConfiguration(t *testing.T) {
-	for _, values := range []string{"", readText(t, exampleValues), readText(t, everyValue)} {
+	for _, values := range []string{"", "config: {log: null, consul: null, shutdown: null, routes: null}", readText(t, exampleValues), readText(t, everyValue)} {
 		configuration := strings.ReplaceAll(configurationIn(render(t, values)["ConfigMap/gateway"]), "/etc/secrets/site", siteSecret(t))
 		file := tempFile(t, "gateway.yaml", configuration)
 		_, err := run(filepath.Dir(file), nil, gatewayBinary, "check", "-c", file)

@@ -6,7 +6,7 @@
 {{- $address := index . 2 | toString }}
 {{- $port := regexFind ":[0-9]+$" $address | trimPrefix ":" | atoi }}
 {{- if or (lt $port 1) (gt $port 65535) }}
-{{- fail (printf "%s: %q does not end in a port from 1 to 65535; write it as \":8080\"" $path $address) }}
+{{- fail (printf "%s: %q does not end in a port from 1 to 65535; write it as \":PORT\"" $path $address) }}
 {{- else if regexMatch "^(localhost:|127\\.|\\[::1\\])" $address }}
 {{- fail (printf "%s: nothing outside the pod can reach %q; write it as \":%d\"" $path $address $port) }}
 {{- else if and (lt $port 1024) (not (dig "sysctls" list ((first .).Values.podSecurityContext | default dict))) }}
@@ -16,7 +16,7 @@
 {{- end }}
 
 {{- define "gateway.adminPort" -}}
-{{- include "gateway.portOf" (list . "config.admin.address" (dig "admin" "address" "" .Values.config)) }}
+{{- include "gateway.portOf" (list . "config.admin.address" ((.Values.config.admin).address | default "")) }}
 {{- end }}
 
 {{/* A JSON list with each listener's port name, container port and Service port. */}}
@@ -89,7 +89,7 @@
 {{- $units := dict "h" 3600 "m" 60 "s" 1 "ms" 0.001 }}
 {{- $seconds := 0 }}
 {{- range $key, $default := dict "delay" "0s" "grace" "30s" }}
-  {{- $text := dig "shutdown" $key $default $.Values.config | toString }}
+  {{- $text := dig $key $default ($.Values.config.shutdown | default dict) | toString }}
   {{- if not (regexMatch "^(0|([0-9.]+(h|ms|m|s))+)$" $text) }}
   {{- fail (printf "config.shutdown.%s: the pod's grace period cannot follow %q; write a duration such as 30s" $key $text) }}
   {{- end }}
@@ -108,7 +108,7 @@
 {{/* A digest of the settings that are read only at start, so that changing one replaces the pods. */}}
 {{- define "gateway.restartChecksum" -}}
 {{- $config := .Values.config }}
-{{- list $config.admin $config.consul $config.redis $config.cache (dig "log" "format" "" $config)
+{{- list $config.admin $config.consul $config.redis $config.cache ($config.log).format
   (pick ($config.tracing | default dict) "endpoint" "protocol" "service_name") | toJson | sha256sum }}
 {{- end }}
 
