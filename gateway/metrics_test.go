@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/common/expfmt"
 	"github.com/prometheus/common/model"
 
+	"github.com/gateway/gateway/internal/certs/certstest"
 	tb "github.com/gateway/gateway/internal/testbed"
 )
 
@@ -159,7 +160,9 @@ func everyMetric(t *testing.T) []string {
 	gw := tb.Start(t, `
 		consul: {address: %q}
 		routes: [{path: /app, pool: app}]
-		pools: [{name: app, consul: app, pipeline: 2, health_check: {type: tcp}}]%s`+withAdmin, agent, newCollector(t).section(""))
+		listeners: [{address: "127.0.0.1:0"}, {name: secure, address: "127.0.0.1:0", tls: {certificates: [{%s}]}}]
+		pools: [{name: app, consul: app, pipeline: 2, health_check: {type: tcp}}]%s`+withAdmin,
+		agent, certstest.NewAuthority(t).Issue("a.test"), newCollector(t).section(""))
 	gw.Dial().Get("/")
 	awaitSeries(t, gw.AdminAddress(), `
 		gateway_request_failures_total{kind="no_route",pool="",route=""} 1

@@ -1,7 +1,9 @@
 package gateway
 
 import (
+	"cmp"
 	"log/slog"
+	"slices"
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/certs"
@@ -44,4 +46,25 @@ func (f *tlsFiles) loadPools(pools []config.Pool, old *generation, log *slog.Log
 		f.pools[pool.Name] = clients[*pool.TLS]
 	}
 	return nil
+}
+
+// expiries describes the certificates in use, once for each file, the soonest to expire first.
+func (f *tlsFiles) expiries() (all []certs.Expiry) {
+	for _, server := range f.listeners {
+		if server != nil {
+			all = append(all, server.Expiries()...)
+		}
+	}
+	for _, client := range f.pools {
+		all = append(all, client.Expiries()...)
+	}
+	slices.SortFunc(all, func(a, b certs.Expiry) int {
+		return cmp.Or(a.NotAfter.Compare(b.NotAfter), cmp.Compare(a.File, b.File))
+	})
+	seen := map[string]bool{}
+	return slices.DeleteFunc(all, func(e certs.Expiry) bool {
+		repeated := seen[e.File]
+		seen[e.File] = true
+		return repeated
+	})
 }

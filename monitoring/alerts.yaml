@@ -52,6 +52,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} refused its new configuration, and serves the old one."
+      - alert: GatewayCertificateExpiring
+        expr: gateway_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The certificate {{ $labels.file }} on {{ $labels.instance }} has under 14 days left."
       - alert: GatewayConnectionsNearLimit
         expr: gateway_client_connections / gateway_client_connections_limit > 0.9
         for: 5m

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/exchange"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/tagroute"
@@ -36,6 +37,8 @@ type View struct {
 	Observer *telemetry.Observer
 	// Addresses are what Config's listeners are bound to.
 	Addresses []net.Addr
+	// Certificates returns those in use, the soonest to expire first.
+	Certificates func() []certs.Expiry
 	// Tags is nil without routes from tags. CatalogError is why they may be out of date.
 	Tags         *tagroute.Table
 	CatalogError error

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/telemetry"
 )
@@ -25,6 +26,8 @@ type Sources struct {
 	Reloads  *Reloads
 	// Pools returns those in force, by name.
 	Pools func() map[string]*pool.Pool
+	// Certificates returns those in use, once for each file.
+	Certificates func() []certs.Expiry
 	// Connections returns how many client connections are open, and how many may be.
 	Connections func() (open, limit int)
 }
@@ -51,6 +54,7 @@ var (
 	reloads          = counter("reloads_total", "Reloads of the configuration, by result.", "result")
 	lastReloadWorked = gauge("last_reload_successful", "0 if the latest reload was refused, otherwise 1.")
 	loadedAt         = gauge("config_loaded_timestamp_seconds", "When the configuration in force was loaded, in Unix time.")
+	certExpiry       = gauge("certificate_expiry_timestamp_seconds", "When a certificate in use stops being valid, in Unix time.", "file")
 	linesDropped     = counter("log_lines_dropped_total", "Lines lost because their destination was too slow or failed.", "log")
 	spansDropped     = counter("spans_dropped_total", "Spans lost because the collector was too slow or failed.", "reason")
 )
@@ -73,6 +77,9 @@ func (s *Sources) Collect(out chan<- prometheus.Metric) {
 	to.add(clientsOpen, float64(open))
 	to.add(clientsLimit, float64(limit))
 	to.reloads(s.Reloads)
+	for _, certificate := range s.Certificates() {
+		to.add(certExpiry, float64(certificate.NotAfter.Unix()), label(certificate.File))
+	}
 	to.add(linesDropped, float64(s.Observer.AccessSpool.Dropped()), "access")
 	to.add(linesDropped, float64(s.Observer.LogSpool.Dropped()), "main")
 	if tracer := s.Observer.Tracer; tracer != nil {

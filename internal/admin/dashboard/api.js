@@ -7,6 +7,7 @@
  * @typedef {{status: number, to?: string, scheme?: string, port?: number}} Answer
  * @typedef {{service: string, tag: string}} Origin
  * @typedef {Origin & {cause: string, effect: string}} TagProblem
+ * @typedef {{file: string, names?: string[], not_after: string}} Certificate
  * @typedef {{line: string, fields: string[]}} Head
  *
  * @typedef {{name: string, ready: boolean, reason?: string, uptime_seconds: number,
@@ -25,7 +26,7 @@
  *   near_misses: {route: string, reasons: string[]}[], more_near_misses?: number}} Explanation
  *
  * @typedef {{status: Status, routes: {matched: number, routes: Route[]}, pools: {matched: number, pools: Pool[]},
- *   failures: {failures: Failure[]}, explain: Explanation,
+ *   failures: {failures: Failure[]}, explain: Explanation, certificates: {matched: number, certificates: Certificate[]},
  *   tags: {source_error?: string, matched: number, problems: TagProblem[]}}} Reports
  */
 

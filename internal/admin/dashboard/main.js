@@ -74,6 +74,7 @@ class Pager {
 const routePager = new Pager("#routes-pager", 20);
 const poolPager = new Pager("#pools-pager", 10);
 const tagPager = new Pager("#tags-pager", 10);
+const certificatePager = new Pager("#certificates-pager", 5);
 let paused = false;
 let timer = 0;
 let turn = 0; // an answer from an earlier turn is out of date
@@ -96,9 +97,9 @@ function refreshIn(delayMs) {
 /** @param {number} mine */
 async function refresh(mine) {
   try {
-    const [status, routes, pools, { failures }, tags] = await Promise.all([
+    const [status, routes, pools, { failures }, tags, certificates] = await Promise.all([
       get("status"), get("routes", routePager.parameters()), get("pools", poolPager.parameters()), get("failures", { q: search.value }),
-      get("tags", tagPager.parameters()),
+      get("tags", tagPager.parameters()), get("certificates", certificatePager.parameters()),
     ]);
     if (mine !== turn) return;
     past.advance(status.uptime_seconds);
@@ -117,6 +118,9 @@ async function refresh(mine) {
     show("#tags", [...catalogError, ...tags.problems.map(views.tagProblemRow)]);
     find("#tags-panel", HTMLElement).hidden = tags.matched === 0 && !tags.source_error;
     tagPager.show(tags.matched);
+    show("#certificates", certificates.certificates.map(views.certificateRow));
+    find("#certificates-panel", HTMLElement).hidden = certificates.matched === 0;
+    certificatePager.show(certificates.matched);
     routePager.show(routes.matched);
     poolPager.show(pools.matched);
   } catch (error) {
@@ -135,6 +139,7 @@ function startOver(delayMs) {
   routePager.rewind();
   poolPager.rewind();
   tagPager.rewind();
+  certificatePager.rewind();
   refreshIn(delayMs);
 }
 

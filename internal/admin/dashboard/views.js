@@ -5,7 +5,7 @@ import { el, searchLink, set } from "./dom.js";
 import { bar, latest, plot } from "./plot.js";
 
 /**
- * @import {Backend, Explanation, Failure, Origin, Pool, PoolShare, Route, Status, TagProblem} from "./api.js"
+ * @import {Backend, Certificate, Explanation, Failure, Origin, Pool, PoolShare, Route, Status, TagProblem} from "./api.js"
  * @import {History} from "./plot.js"
  */
 
@@ -14,6 +14,7 @@ const titles = { rate: "Requests", errors: "Answered with 5xx", latency: "Mean l
 const mostBackends = 12;
 const mostHosts = 3;
 const mostOrigins = 5;
+const fewDaysLeft = 14; // as in the alert rule
 
 /** @param {number} n */
 export const count = (n) => n.toLocaleString("en");
@@ -67,6 +68,16 @@ function origins(tags = []) {
 /** @param {TagProblem} problem */
 export function tagProblemRow(problem) {
   return el("li", tagOf(problem), el("p.warn", dotted(problem.cause, problem.effect)));
+}
+
+/** @param {Certificate} certificate */
+export function certificateRow({ file, names = [], not_after }) {
+  const days = Math.floor((Date.parse(not_after) - Date.now()) / 86_400_000);
+  const left = days < 0 ? "Expired" : days === 0 ? "Under a day left" : days === 1 ? "1 day left" : `${count(days)} days left`;
+  return el("li",
+    el(days < 0 ? "span.badge.bad" : days < fewDaysLeft ? "span.badge.warn" : "span.badge.good", left),
+    ` ${names.slice(0, mostHosts).join(", ")}${names.length > mostHosts ? ` +${names.length - mostHosts}` : ""}`,
+    el("p.quiet", dotted(`until ${not_after.slice(0, 10)}`, file)));
 }
 
 /** @param {Route} route */
