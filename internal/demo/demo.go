@@ -104,6 +104,9 @@ func guide(listener, admin net.Addr) string {
 
 func (t trial) curl(address net.Addr) string {
 	line := "curl"
+	if t.http2 {
+		line += " --http2-prior-knowledge"
+	}
 	if t.showHead {
 		line += " -i"
 	}

@@ -40,7 +40,7 @@ func start(t *testing.T, ports Ports) string {
 	}
 }
 
-var curlLine = regexp.MustCompile(`(?m)^  curl( -i)?(?: -H "([^:]+): ([^"]+)")? (http://127\.0\.0\.1:\d+/\S*)$`)
+var curlLine = regexp.MustCompile(`(?m)^  curl(?: --http2-prior-knowledge)?( -i)?(?: -H "([^:]+): ([^"]+)")? (http://127\.0\.0\.1:\d+/\S*)$`)
 
 // curl does what a match of curlLine says, and returns what curl would print.
 func curl(t *testing.T, line []string) (status int, output string) {
@@ -56,7 +56,10 @@ func curl(t *testing.T, line []string) (status int, output string) {
 	} else if line[2] != "" {
 		request.Header.Set(line[2], line[3])
 	}
-	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
+	var protocols http.Protocols
+	protocols.SetUnencryptedHTTP2(strings.Contains(line[0], "--http2-prior-knowledge"))
+	protocols.SetHTTP1(!protocols.UnencryptedHTTP2())
+	response, err := (&http.Transport{DisableKeepAlives: true, Protocols: &protocols}).RoundTrip(request)
 	if err != nil {
 		t.Fatal(err)
 	}
