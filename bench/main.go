@@ -16,18 +16,26 @@ import (
 )
 
 type options struct {
-	workloads  []workload
+	rows       []row
 	contenders []contender
 	rounds     int
 	duration   time.Duration
+	idle       time.Duration
+	svgFile    string
 	gateway    string // a binary to measure in place of a fresh build
 	perfFile   string
 }
 
+// roles are what this program does when it runs itself, each with one argument.
+var roles = map[string]func(string) error{originCommand: serveOrigin, paceCommand: paceAndPrint}
+
 func main() {
-	if len(os.Args) == 3 && os.Args[1] == slowBackendCommand {
-		fmt.Fprintln(os.Stderr, "bench:", serveSlowly(os.Args[2]))
-		os.Exit(1)
+	if len(os.Args) == 3 && roles[os.Args[1]] != nil {
+		if err := roles[os.Args[1]](os.Args[2]); err != nil {
+			fmt.Fprintln(os.Stderr, "bench:", err)
+			os.Exit(1)
+		}
+		return
 	}
 	opts, err := parseFlags()
 	if err != nil {
@@ -41,15 +49,17 @@ func main() {
 }
 
 func parseFlags() (opts options, err error) {
-	rows := flag.String("rows", strings.Join(names(workloads), ","), "the workloads to run")
+	rowNames := flag.String("rows", strings.Join(names(rows), ","), "the rows to run")
 	proxies := flag.String("contenders", strings.Join(names(contenders), ","), "the proxies to run")
-	flag.IntVar(&opts.rounds, "rounds", 5, "rounds for each proxy in each row")
-	flag.DurationVar(&opts.duration, "duration", 3*time.Second, "length of a round, in whole seconds")
+	flag.IntVar(&opts.rounds, "rounds", 4, "rounds for each proxy in each row")
+	flag.DurationVar(&opts.duration, "duration", 2*time.Second, "length of a round, in whole seconds")
+	flag.DurationVar(&opts.idle, "idle", 30*time.Second, "how long the connections of the row idle stay silent")
+	flag.StringVar(&opts.svgFile, "svg", "", "also draw the summary in this `file`")
 	flag.StringVar(&opts.gateway, "gateway", "", "measure this `binary` in place of a fresh build")
 	flag.StringVar(&opts.perfFile, "perf", "", "perf record the gateway in an extra round of one row, into this `file`")
 	flag.Parse()
 
-	if opts.workloads, err = choose(workloads, *rows); err != nil {
+	if opts.rows, err = choose(rows, *rowNames); err != nil {
 		return opts, fmt.Errorf("-rows: %w", err)
 	}
 	if opts.contenders, err = choose(contenders, *proxies); err != nil {
@@ -62,7 +72,7 @@ func parseFlags() (opts options, err error) {
 		return opts, errors.New("-rounds must be at least 1")
 	case opts.duration < time.Second || opts.duration%time.Second != 0:
 		return opts, errors.New("-duration must be a whole number of seconds, such as 3s")
-	case opts.perfFile != "" && (len(opts.workloads) != 1 || !slices.Contains(names(opts.contenders), gatewayName)):
+	case opts.perfFile != "" && (len(opts.rows) != 1 || !slices.Contains(names(opts.contenders), gateway.name)):
 		return opts, errors.New("-perf needs exactly one row, and the gateway among the contenders")
 	}
 	return opts, nil
@@ -99,25 +109,59 @@ func run(opts options) error {
 	}
 	defer rig.close()
 
-	fmt.Printf("Medians of %d rounds of %v. Proxy on core %d; wrk and the backend on core %d.\n",
-		opts.rounds, opts.duration, rig.proxyCore, rig.loadCore)
-	for _, c := range opts.contenders {
-		version, err := rig.version(ctx, c)
+	if err := rig.introduce(ctx); err != nil {
+		return err
+	}
+	verdicts, notes, failures := rig.runRows(ctx)
+	fmt.Print(summary(verdicts, notes))
+	if opts.svgFile == "" {
+		return failures
+	}
+	picture, err := plot(verdicts)
+	if err == nil {
+		err = os.WriteFile(opts.svgFile, []byte(picture), 0o644)
+	}
+	return errors.Join(failures, err)
+}
+
+func (r *rig) introduce(ctx context.Context) error {
+	fmt.Printf("Medians of %d rounds of %v. Proxy on core %d; the load and the backend on core %d.\n",
+		r.rounds, r.duration, r.proxyCores[0], r.loadCores[0])
+	for _, c := range r.contenders {
+		if r.programs[c.program] == "" {
+			continue // in none of the chosen rows
+		}
+		version, err := r.version(ctx, c)
 		if err != nil {
 			return err
 		}
-		fmt.Println(" ", version)
-	}
-	for _, w := range opts.workloads {
-		if len(w.entrants(opts.contenders)) == 0 {
-			fmt.Printf("\n%s: left out, as it measures only the gateway\n", w)
-			continue
-		}
-		results, err := rig.runRow(ctx, w)
-		if err != nil {
-			return fmt.Errorf("%s: %w", w, err)
-		}
-		fmt.Print(report(w, results))
+		fmt.Printf("  %s: %s\n", c, version)
 	}
 	return nil
+}
+
+// runRows goes on after a row has failed, so that one fault does not cost the whole run.
+func (r *rig) runRows(ctx context.Context) (verdicts []verdict, notes []string, failures error) {
+	for _, row := range r.rows {
+		if len(row.entrants(r.contenders)) == 0 {
+			fmt.Printf("\n%s: left out, as none of the contenders takes part\n", row)
+			continue
+		}
+		done, err := r.runRow(ctx, row)
+		if ctx.Err() != nil {
+			return verdicts, notes, errors.Join(failures, ctx.Err())
+		}
+		if err != nil {
+			fmt.Printf("\n%s: failed; the cause follows the summary\n", row)
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", row, err))
+			notes = append(notes, row.title+": failed.")
+			continue
+		}
+		fmt.Print(done.report())
+		verdicts = append(verdicts, row.judge(done.samples)...)
+		if len(done.notes) > 0 {
+			notes = append(notes, row.title+": "+strings.Join(done.notes, " "))
+		}
+	}
+	return verdicts, notes, failures
 }

@@ -4,68 +4,50 @@ package main
 
 import (
 	"fmt"
-	"slices"
 	"strings"
+	"text/tabwriter"
 )
 
-// report returns one row's table. The ratio is in requests per CPU-second, to the best peer.
-func report(w workload, results []result) string {
+// report returns one row's medians, and the range of the figure that it is judged by.
+func (s *stage) report() string {
+	columns, judged := s.columns, s.comparisons[0].figure
+	if columns == nil {
+		columns = loadColumns
+	}
 	var text strings.Builder
-	fmt.Fprintf(&text, "\n%s: %s\n", w.Name, w.Title)
-	fmt.Fprintf(&text, "%-10s %10s %10s %13s %6s %7s %7s %8s %14s %6s\n",
-		"", "requests/s", "CPU µs/req", "(range)", "user", "system", "p99 ms", "RSS MiB", "requests/CPU-s", "ratio")
-	best, havePeer := bestPeer(results)
-	for _, r := range results {
-		cpu := r.sorted(cpuMicros)
-		ratio := "-"
-		if havePeer {
-			ratio = fmt.Sprintf("%.2f", best.median(cpuMicros)/r.median(cpuMicros))
+	fmt.Fprintf(&text, "\n%s: %s\n", s.name, s.title)
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', tabwriter.AlignRight)
+	for _, f := range columns {
+		fmt.Fprintf(table, "\t%s", f.unit)
+	}
+	fmt.Fprintf(table, "\trange of %s\t\n", judged.unit)
+	for _, c := range s.entrants {
+		samples := s.samples[c.name]
+		fmt.Fprint(table, c.name)
+		for _, f := range columns {
+			fmt.Fprintf(table, "\t%s", f.number(f.median(samples)))
 		}
-		fmt.Fprintf(&text, "%-10s %10.0f %10.2f %13s %6.2f %7.2f %7.2f %8.1f %14.0f %6s\n",
-			r.name,
-			r.median(func(s sample) float64 { return s.requestsPerSecond }),
-			r.median(cpuMicros),
-			fmt.Sprintf("(%.1f-%.1f)", cpu[0], cpu[len(cpu)-1]),
-			r.median(func(s sample) float64 { return s.userMicros }),
-			r.median(func(s sample) float64 { return s.cpuMicros - s.userMicros }),
-			r.median(p99Millis),
-			r.median(func(s sample) float64 { return s.memoryMiB }),
-			1e6/r.median(cpuMicros),
-			ratio)
+		values := judged.sorted(samples)
+		fmt.Fprintf(table, "\t%s-%s\t\n", judged.number(values[0]), judged.number(values[len(values)-1]))
 	}
-	if havePeer {
-		fmt.Fprintf(&text, "ratio: requests per CPU-second, relative to the best peer (%s)\n", best.name)
-	}
-	if w.OnAndOff {
-		on, off := results[0].median(p99Millis), results[1].median(p99Millis)
-		fmt.Fprintf(&text, "p99 ratio, pipelining on to off: %.2f (%.3f ms to %.3f ms)\n", on/off, on, off)
+	_ = table.Flush() // a strings.Builder does not fail
+	for _, note := range s.notes {
+		fmt.Fprintln(&text, note)
 	}
 	return text.String()
 }
 
-func cpuMicros(s sample) float64 { return s.cpuMicros }
-
-func p99Millis(s sample) float64 { return s.p99Millis }
-
-func bestPeer(results []result) (best result, found bool) {
-	for _, r := range results {
-		if r.peer && (!found || r.median(cpuMicros) < best.median(cpuMicros)) {
-			best, found = r, true
-		}
+// summary returns a table in Markdown, with the notes as a list below it.
+func summary(verdicts []verdict, notes []string) string {
+	var text strings.Builder
+	text.WriteString("\n| Row | Gateway | Reference | Ratio | Target |\n|---|--:|--:|--:|---|\n")
+	for _, v := range verdicts {
+		fmt.Fprintf(&text, "| %s | %s %s | %s (%s) | %s | %s |\n",
+			v.title, v.figure.number(v.ours), v.figure.unit, v.figure.number(v.theirs), v.reference, v.ratio(), v.goal())
 	}
-	return best, found
-}
-
-func (r result) sorted(figure func(sample) float64) []float64 {
-	var values []float64
-	for _, s := range r.samples {
-		values = append(values, figure(s))
+	text.WriteString("\n")
+	for _, note := range notes {
+		fmt.Fprintln(&text, "-", note)
 	}
-	slices.Sort(values)
-	return values
-}
-
-func (r result) median(figure func(sample) float64) float64 {
-	values := r.sorted(figure)
-	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+	return text.String()
 }

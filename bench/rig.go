@@ -4,6 +4,8 @@ package main
 
 import (
 	"context"
+	"crypto/x509"
+	"debug/buildinfo"
 	"errors"
 	"fmt"
 	"os"
@@ -11,17 +13,19 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"text/template"
 
 	"golang.org/x/sys/unix"
 )
 
-// rig is what all rows share: a scratch folder, the programs and two cores.
+// rig is what all rows share: a scratch folder, the programs, a certificate and the cores.
 type rig struct {
 	options
-	dir                 string
-	programs            map[string]string // name to absolute path
-	proxyCore, loadCore int
+	dir         string
+	programs    map[string]string // name to absolute path
+	certificate string
+	roots       *x509.CertPool
+	loadCores   []int
+	proxyCores  []int // the second is only for TwoCores
 }
 
 func newRig(ctx context.Context, opts options) (*rig, error) {
@@ -31,7 +35,7 @@ func newRig(ctx context.Context, opts options) (*rig, error) {
 	}
 	r := &rig{options: opts, dir: dir, programs: map[string]string{}}
 	// The workers of an nginx started by root run as another user, who must get in.
-	if err := errors.Join(os.Chmod(dir, 0o755), r.chooseCores(), r.findPrograms(ctx)); err != nil {
+	if err := errors.Join(os.Chmod(dir, 0o755), r.chooseCores(), r.makeCertificate(), r.findPrograms(ctx)); err != nil {
 		r.close()
 		return nil, err
 	}
@@ -49,24 +53,32 @@ func (r *rig) chooseCores() error {
 		return errors.New("needs two cores: one for the proxy, one for the load")
 	}
 	var cores []int
-	for core := 0; len(cores) < 2; core++ {
+	for core := 0; len(cores) < min(3, allowed.Count()); core++ {
 		if allowed.IsSet(core) {
 			cores = append(cores, core)
 		}
 	}
-	r.loadCore, r.proxyCore = cores[0], cores[1]
+	r.loadCores, r.proxyCores = cores[:1], []int{cores[1], cores[2%len(cores)]}
 	return nil
 }
 
 func (r *rig) findPrograms(ctx context.Context) error {
-	needed := []string{"taskset", "wrk", backend.program, slowBackend.program}
-	for _, c := range r.contenders {
-		needed = append(needed, c.program)
+	needed := []string{"taskset", "wrk", nginxBackend.program, ownName}
+	for _, row := range r.rows {
+		for _, c := range row.entrants(r.contenders) {
+			needed = append(needed, c.program)
+		}
+		if row.workload.Streams > 0 {
+			needed = append(needed, "h2load")
+		}
 	}
 	if r.perfFile != "" {
 		needed = append(needed, "perf")
 	}
 	for _, name := range needed {
+		if r.programs[name] != "" {
+			continue
+		}
 		path, err := r.findProgram(ctx, name)
 		if err != nil {
 			return err
@@ -78,8 +90,10 @@ func (r *rig) findPrograms(ctx context.Context) error {
 
 func (r *rig) findProgram(ctx context.Context, name string) (string, error) {
 	switch name {
-	case gatewayName:
+	case gateway.program:
 		return r.buildGateway(ctx)
+	case caddy.program:
+		return buildTool(ctx, name)
 	case ownName:
 		return os.Executable()
 	}
@@ -92,11 +106,26 @@ func (r *rig) findProgram(ctx context.Context, name string) (string, error) {
 	return "", fmt.Errorf("%s is not installed", name)
 }
 
+// buildTool returns a program that e2e/tools pins, building it if need be.
+func buildTool(ctx context.Context, name string) (string, error) {
+	module, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}").Output()
+	if err != nil {
+		return "", fmt.Errorf("finding the module: %w", err)
+	}
+	build := exec.CommandContext(ctx, filepath.Join(strings.TrimSpace(string(module)), "e2e", "tools", "build"), name)
+	build.Stderr = os.Stderr
+	path, err := build.Output()
+	if err != nil {
+		return "", fmt.Errorf("building %s: %w", name, err)
+	}
+	return strings.TrimSpace(string(path)), nil
+}
+
 func (r *rig) buildGateway(ctx context.Context) (string, error) {
 	if r.gateway != "" {
 		return filepath.Abs(r.gateway)
 	}
-	path := filepath.Join(r.dir, gatewayName)
+	path := filepath.Join(r.dir, gateway.program)
 	if r.perfFile != "" {
 		// perf report needs the binary for its symbols, after the scratch folder has gone.
 		var err error
@@ -113,6 +142,13 @@ func (r *rig) buildGateway(ctx context.Context) (string, error) {
 }
 
 func (r *rig) version(ctx context.Context, c contender) (string, error) {
+	if c.versionFlag == "" {
+		info, err := buildinfo.ReadFile(r.programs[c.program])
+		if err != nil {
+			return "", fmt.Errorf("reading the version of %s: %w", c, err)
+		}
+		return info.Main.Version + " " + info.GoVersion, nil
+	}
 	output, err := exec.CommandContext(ctx, r.programs[c.program], c.versionFlag).CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("asking %s for its version: %w", c, err)
@@ -121,29 +157,15 @@ func (r *rig) version(ctx context.Context, c contender) (string, error) {
 	return line, nil
 }
 
-// pinned returns a command that runs on one core. taskset becomes the program, so the process ID
-// is the program's own.
-func (r *rig) pinned(ctx context.Context, core int, program string, args ...string) *exec.Cmd {
-	args = append([]string{"-c", strconv.Itoa(core), r.programs[program]}, args...)
+// pinned returns a command that runs only on the cores. taskset becomes the program, so the process
+// ID is the program's own.
+func (r *rig) pinned(ctx context.Context, cores []int, program string, args ...string) *exec.Cmd {
+	var list []string
+	for _, core := range cores {
+		list = append(list, strconv.Itoa(core))
+	}
+	args = append([]string{"-c", strings.Join(list, ","), r.programs[program]}, args...)
 	cmd := exec.CommandContext(ctx, r.programs["taskset"], args...)
 	cmd.Dir = r.dir
 	return cmd
-}
-
-// render writes a template from configs into the scratch folder, and returns its path.
-func (r *rig) render(name string, values configValues) (string, error) {
-	parsed, err := template.New(name).Funcs(template.FuncMap{"answer": values.Workload.answer}).ParseFS(configs, "configs/"+name)
-	if err != nil {
-		return "", err
-	}
-	var text strings.Builder
-	if err := parsed.Execute(&text, values); err != nil {
-		return "", err
-	}
-	return r.write(name, text.String())
-}
-
-func (r *rig) write(name, text string) (string, error) {
-	path := filepath.Join(r.dir, name)
-	return path, os.WriteFile(path, []byte(text), 0o644)
 }

@@ -8,87 +8,103 @@ import (
 	"time"
 )
 
-// workload is one row of the benchmark. The templates in configs see it as .Workload.
+// workload is the traffic of a row, and the settings that go with it. The templates in configs see
+// it as .Workload.
 type workload struct {
-	Name        string
-	Title       string
 	Connections int
+	Streams     int           // on each connection; above 0 means HTTP/2
 	AnswerSize  int           // in bytes
-	Pipeline    int           // the gateway's depth; the peers have no such setting
+	UploadSize  int           // in bytes
 	Delay       time.Duration // how long the backend takes to answer
-	// OnAndOff compares the gateway with itself without pipelining, in place of the peers.
-	OnAndOff bool
+	Reconnect   bool          // a new connection for each request
+	TLS         bool
+	Cache       bool
+	Spread      int // requests take turns among this many pairs of host and path
+	Rate        int // requests a second; 0 means as many as are answered
+
+	// Only the gateway has these.
+	Pipeline    int
+	Routes      int  // 0 means one, for everything
+	PoolEach    bool // each route has its own pool and backend
+	SampleRatio float64
+	AccessLog   bool
+	TwoCores    bool
 }
 
-var workloads = []workload{
-	{Name: "plain", Title: "1 KiB answers, 64 connections", Connections: 64, AnswerSize: 1024},
-	{Name: "pipelined", Title: "1 KiB answers, 64 connections, pipeline: 8", Connections: 64, AnswerSize: 1024, Pipeline: 8},
-	{Name: "pipelined-alone", Title: "1 KiB answers, 1 connection, pipeline: 8 and off", Connections: 1, AnswerSize: 1024, Pipeline: 8, OnAndOff: true},
-	{Name: "pipelined-slow", Title: "1 KiB answers after 20 ms, 64 connections, pipeline: 8 and off", Connections: 64, AnswerSize: 1024, Pipeline: 8, Delay: 20 * time.Millisecond, OnAndOff: true},
+// Answer is the body that the backend serves.
+func (w workload) Answer() string { return strings.Repeat("x", w.AnswerSize) }
+
+// InFlight is the most requests under way at once.
+func (w workload) InFlight() int { return w.Connections * max(1, w.Streams) }
+
+// Large says whether bodies outgrow the peers' default buffers.
+func (w workload) Large() bool { return max(w.AnswerSize, w.UploadSize) > 16*kib }
+
+func (w workload) Scheme() string {
+	if w.TLS {
+		return "https"
+	}
+	return "http"
 }
 
-func (w workload) String() string { return w.Name }
+// Sites returns the hosts and paths of count routes, a hundred paths to a host.
+func (workload) Sites(count int) []site {
+	sites := make([]site, count)
+	for i := range sites {
+		sites[i] = site{Host: i / 100, Path: i % 100}
+	}
+	return sites
+}
 
-// answer is the body that the backend serves.
-func (w workload) answer() string { return strings.Repeat("x", w.AnswerSize) }
+type site struct{ Host, Path int }
 
 // contender is a program that can serve a workload.
 type contender struct {
 	name        string
 	program     string
-	config      string   // a template in configs
-	args        []string // the configuration file's path follows them
-	env         []string
-	versionFlag string
-	peer        bool // the gateway is compared with the best of these
-	unpipelined bool // the gateway, whatever the workload's depth
-}
-
-const gatewayName = "gateway"
-
-var nginxArgs = []string{"-e", "stderr", "-p", ".", "-c"}
-
-var contenders = []contender{
-	{name: gatewayName, program: gatewayName, config: "gateway.yaml", args: []string{"run", "-c"}, env: []string{"GOMAXPROCS=1"}, versionFlag: "version"},
-	{name: "nginx", program: "nginx", config: "nginx.conf", args: nginxArgs, versionFlag: "-v", peer: true},
-	{name: "haproxy", program: "haproxy", config: "haproxy.cfg", args: []string{"-db", "-f"}, versionFlag: "-v", peer: true},
-}
-
-// entrants returns who runs the workload, of the contenders that were chosen.
-func (w workload) entrants(chosen []contender) []contender {
-	if !w.OnAndOff {
-		return chosen
-	}
-	for _, on := range chosen {
-		if on.name == gatewayName {
-			off := on
-			off.name, off.unpipelined = "off", true
-			return []contender{on, off}
-		}
-	}
-	return nil
-}
-
-var (
-	backend     = contender{name: "backend", program: "nginx", config: "backend.conf", args: nginxArgs}
-	slowBackend = contender{name: "backend", program: ownName, config: "slow.json", args: []string{slowBackendCommand}}
-)
-
-func (w workload) backend() contender {
-	if w.Delay > 0 {
-		return slowBackend
-	}
-	return backend
+	config      string          // a template in configs
+	args        []string        // the configuration file's path follows them
+	versionFlag string          // without one, the version is read from the Go binary
+	adjust      func(*workload) // what sets this variant apart, if it is one
 }
 
 func (c contender) String() string { return c.name }
+
+func (c contender) variant(name string, adjust func(*workload)) contender {
+	c.name, c.adjust = name, adjust
+	return c
+}
+
+var (
+	nginxArgs = []string{"-e", "stderr", "-p", ".", "-c"}
+
+	gateway = contender{name: "gateway", program: "gateway", config: "gateway.yaml", args: []string{"run", "-c"}, versionFlag: "version"}
+	nginx   = contender{name: "nginx", program: "nginx", config: "nginx.conf", args: nginxArgs, versionFlag: "-v"}
+	haproxy = contender{name: "haproxy", program: "haproxy", config: "haproxy.cfg", args: []string{"-db", "-f"}, versionFlag: "-v"}
+	caddy   = contender{name: "caddy", program: "caddy", config: "Caddyfile", args: []string{"run", "--config"}}
+
+	contenders = []contender{gateway, nginx, haproxy, caddy}
+	peers      = []contender{nginx, haproxy}
+
+	nginxBackend = contender{name: "backend", program: "nginx", config: "backend.conf", args: nginxArgs}
+	ownBackend   = contender{name: "backend", program: ownName, config: "origin.json", args: []string{originCommand}}
+	collector    = ownBackend.variant("collector", nil)
+)
+
+func (w workload) backend() contender {
+	if w.Delay > 0 || w.UploadSize > 0 {
+		return ownBackend
+	}
+	return nginxBackend
+}
 
 //go:embed configs
 var configs embed.FS
 
 // configValues is what a template in configs can use.
 type configValues struct {
-	Workload workload
-	Listen   string // host:port
-	Backend  string // host:port
+	Workload                          workload
+	Listen, Admin, Backend, Collector string // each host:port
+	Certificate                       string // a PEM file, with the key
+	Generation                        int    // how often the configuration has changed
 }

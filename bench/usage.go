@@ -21,6 +21,8 @@ type usage struct {
 	residentBytes          int
 }
 
+func (u usage) residentMiB() float64 { return float64(u.residentBytes) / mib }
+
 // process is the part of /proc/PID/stat that matters here.
 type process struct {
 	pid, parent            int
