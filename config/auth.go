@@ -21,6 +21,22 @@ func (a *Auth) check(l *loader) {
 	l.exactlyOne(a, "auth", option{"basic", &a.Basic}, option{"jwt", &a.JWT}, option{"forward", &a.Forward})
 }
 
+// fields names the request fields that authentication sets.
+func (a *Auth) fields() (names []string) {
+	if a.Basic != nil && a.Basic.UserHeader != "" {
+		names = append(names, a.Basic.UserHeader)
+	}
+	if a.JWT != nil {
+		for _, claim := range a.JWT.Claims {
+			names = append(names, claim.Header)
+		}
+	}
+	if a.Forward != nil {
+		names = append(names, a.Forward.CopyHeaders...)
+	}
+	return names
+}
+
 // BasicAuth checks passwords against an htpasswd file.
 type BasicAuth struct {
 	UsersFile  string `yaml:"users_file" required:"true" format:"needed_file" doc:"A file made by htpasswd -B; read again when it changes."`

@@ -39,7 +39,7 @@ func (c *Config) check(l *loader) {
 			listeners.refer(l, &r.Listeners[j])
 		}
 	}
-	c.checkRedis(l)
+	c.checkPolicies(l)
 	checkDistinct(l, c.Routes)
 	for i := range c.Routes {
 		c.Routes[i].tidy()

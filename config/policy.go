@@ -31,10 +31,24 @@ type Redis struct {
 	TLS      bool   `yaml:"tls" doc:"Connect with TLS, trusting the system's authorities."`
 }
 
-func (c *Config) checkRedis(l *loader) {
+func (c *Config) checkPolicies(l *loader) {
 	for i := range c.Routes {
+		c.Routes[i].checkAuthFields(l)
 		if limit := c.Routes[i].RateLimit; limit != nil && limit.Shared && c.Redis.Address == "" && !l.failed(&c.Redis.Address) {
 			l.reject(&limit.Shared, bad("a shared limit needs Redis").hint("set redis.address"))
+		}
+	}
+}
+
+// checkAuthFields refuses what would give a backend two identities to choose from.
+func (r *Route) checkAuthFields(l *loader) {
+	if r.Auth == nil {
+		return
+	}
+	for i := range r.RequestHeaders.Set {
+		name := &r.RequestHeaders.Set[i].Name
+		if slices.ContainsFunc(r.Auth.fields(), func(own string) bool { return strings.EqualFold(own, *name) }) {
+			l.reject(name, bad("%s is also set by auth", quote(*name)).hint("set it in one place"))
 		}
 	}
 }

@@ -64,8 +64,13 @@ func (x *exchange) limit(fields message.Fields) *message.Failure {
 		x.notes = append(x.notes, "The route has a rate limit, beyond which the answer is 429. This request was not counted.")
 		return nil
 	}
+	limit := x.route.policies.Limit
+	if message.EqualFold(limit.Header, "Host") { // HTTP/2 has no such field, and a host has many spellings
+		fields = nil
+		fields.Add(message.Host, router.AppendHostKey(nil, x.request.Host))
+	}
 	var allowed bool
-	if x.retryAfter, allowed = x.route.policies.Limit.Take(x.clientAddress(), fields); !allowed {
+	if x.retryAfter, allowed = limit.Take(x.clientAddress(), fields); !allowed {
 		return message.Fail(message.RateLimited, "")
 	}
 	return nil
@@ -78,7 +83,8 @@ func (x *exchange) authenticate() *message.Failure {
 		return nil
 	}
 	verdict := x.route.policies.Auth.Check(&policy.Subject{
-		Client: x.client, Request: x.request, Address: x.clientAddress(), Scheme: x.scheme(), Path: x.path, Query: x.query,
+		Client: x.client, Request: x.request, Address: x.clientAddress(), Scheme: x.scheme(), Via: x.via,
+		Path: x.path, Query: x.query,
 	})
 	switch {
 	case verdict.Failure == nil:
@@ -121,5 +127,5 @@ func (r *route) adopt(policies policy.Set) {
 	own := policies.Auth.Sets()
 	r.requestEdits.unwanted = append(r.requestEdits.unwanted, own...)
 	r.limitsByIdentity = policies.Limit != nil &&
-		slices.ContainsFunc(own, func(name string) bool { return message.EqualFold(name, policies.Limit.Header) })
+		slices.ContainsFunc(own, func(name string) bool { return message.Resembles(name, policies.Limit.Header) })
 }

@@ -32,4 +32,6 @@ func NewAccess(allow, deny []netip.Prefix) *Access {
 }
 
 // Admits reports whether the address is in the set. One that is not valid never is.
-func (a *Access) Admits(address netip.Addr) bool { return a.admitted.Contains(address) }
+func (a *Access) Admits(address netip.Addr) bool {
+	return a.admitted.Contains(address.Unmap().WithZone(""))
+}

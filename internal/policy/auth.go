@@ -21,6 +21,7 @@ type Subject struct {
 	Request *message.Request
 	Address netip.Addr
 	Scheme  string
+	Via     string // this hop's name
 	// Path has its dot segments resolved, as it had when it was routed.
 	Path, Query []byte
 }

@@ -93,7 +93,9 @@ func (b *encodedBody) Next(wait bool) (piece []byte, last bool, failure *message
 		if piece, last, failure = b.Body.Next(wait && !b.unflushed); failure != nil {
 			return nil, false, failure
 		}
-		_, _ = b.encoder.Write(piece) // writing to memory does not fail
+		if len(piece) > 0 { // or gzip would write its header, with nothing to carry it out
+			_, _ = b.encoder.Write(piece) // writing to memory does not fail
+		}
 		switch {
 		case last:
 			_ = b.encoder.Close()
@@ -107,6 +109,12 @@ func (b *encodedBody) Next(wait bool) (piece []byte, last bool, failure *message
 		}
 	}
 	return b.out.Bytes(), last, nil
+}
+
+func (b *encodedBody) Trailers() message.Fields {
+	trailers := b.Body.Trailers()
+	trailers.RemoveFunc(describesBytes)
+	return trailers
 }
 
 func (b *encodedBody) close() {

@@ -37,7 +37,7 @@ func (c *Compression) Apply(response *message.Response) {
 		c.Request.Version == message.HTTP09 || !c.encode(response, coding) {
 		return
 	}
-	fields.RemoveFunc(func(f *message.Field) bool { return describesBytes(f.Spelling) })
+	fields.RemoveFunc(describesBytes)
 	fields.Add(message.ContentEncoding, []byte(coding.Name))
 	if tag := fields.Last(message.ETag); tag != nil {
 		tag.Value = withSuffix(tag.Value, coding)
@@ -73,6 +73,7 @@ func (c *Compression) encode(response *message.Response, coding *Coding) (done b
 
 // Close frees what Apply took.
 func (c *Compression) Close() {
+	c.Stored = nil // it was for this response, and not for an error that may take its place
 	if c.encoded != nil {
 		c.encoded.close()
 		c.encoded = nil
@@ -108,9 +109,9 @@ func isCompressible(contentType []byte) bool {
 }
 
 // describesBytes reports whether a field would be untrue of the content once it is compressed.
-func describesBytes(name []byte) bool {
+func describesBytes(field *message.Field) bool {
 	return slices.ContainsFunc([]string{"Accept-Ranges", "Content-Digest", "Repr-Digest", "Digest", "Content-MD5"},
-		func(other string) bool { return message.EqualFold(name, other) })
+		func(other string) bool { return message.EqualFold(field.Spelling, other) })
 }
 
 // begunBody is a body of which the start has been read ahead.

@@ -51,7 +51,7 @@ func (f *forwarder) ask(ctx context.Context, subject *Subject) (*message.Respons
 		return nil, nil, err
 	}
 	request.Header = f.describe(subject)
-	response, err := f.client.Do(request)
+	response, err := send(f.client, request)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -85,6 +85,7 @@ func (f *forwarder) describe(subject *Subject) http.Header {
 	} {
 		header.Set(name, value)
 	}
+	header.Add("Via", request.Version.String()+" "+subject.Via) // so that a URL that leads back here ends as a loop
 	if certificate := subject.Client.Origin().Certificate; certificate != nil {
 		header.Set("Client-Cert", string(certificate))
 	}

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"log/slog"
@@ -21,11 +22,11 @@ type bearer struct {
 	keys     keySource
 }
 
-func newBearer(settings config.JWTAuth, log *slog.Logger) *bearer {
+func newBearer(running context.Context, settings config.JWTAuth, log *slog.Logger) *bearer {
 	if settings.JWKSFile != "" {
 		return &bearer{settings, newKeyFile(settings.JWKSFile, log)}
 	}
-	return &bearer{settings, newKeyServer(settings.JWKSURL, log)}
+	return &bearer{settings, newKeyServer(running, settings.JWKSURL, log)}
 }
 
 func (b *bearer) Sets() (names []string) {

@@ -67,6 +67,9 @@ func parseKey(text []byte, withSecrets bool) (key signingKey) {
 	if usage, _ := parsed.KeyUsage(); usage != "" && usage != "sig" {
 		return key
 	}
+	if operations, found := parsed.KeyOps(); found && !slices.Contains(operations, jwk.KeyOpVerify) && !slices.Contains(operations, jwk.KeyOpSign) {
+		return key
+	}
 	if key.raw, err = jwk.PublicRawKeyOf(parsed); err != nil {
 		return key
 	}

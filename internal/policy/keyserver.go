@@ -22,9 +22,10 @@ const (
 
 // keyServer fetches keys when they are first needed, when they are old, and for a token that none fits.
 type keyServer struct {
-	url    string
-	client *http.Client
-	log    *slog.Logger
+	running context.Context
+	url     string
+	client  *http.Client
+	log     *slog.Logger
 
 	mu        sync.Mutex
 	set       keySet
@@ -33,9 +34,11 @@ type keyServer struct {
 	fruitless int
 }
 
-func newKeyServer(url string, log *slog.Logger) *keyServer {
-	return &keyServer{url: url, log: log, set: keySet{err: errNoKeys}, client: &http.Client{
-		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true},
+func newKeyServer(running context.Context, url string, log *slog.Logger) *keyServer {
+	transport := newTransport()
+	transport.Proxy, transport.DisableKeepAlives = http.ProxyFromEnvironment, true
+	return &keyServer{running: running, url: url, log: log, set: keySet{err: errNoKeys}, client: &http.Client{
+		Transport: transport,
 		CheckRedirect: func(next *http.Request, earlier []*http.Request) error {
 			if len(earlier) >= 5 || earlier[0].URL.Scheme == "https" && next.URL.Scheme != "https" {
 				return errors.New("it redirects too often, or away from https")
@@ -46,18 +49,29 @@ func newKeyServer(url string, log *slog.Logger) *keyServer {
 }
 
 func (s *keyServer) try(use func([]signingKey) bool) error {
+	if overdue := s.refresh(); overdue != nil {
+		<-overdue // every fetch ends within fetchTimeout
+	}
 	set := s.current()
 	if use(set.keys) {
 		return nil
 	}
-	if fetched := s.refetch(); fetched != nil {
-		<-fetched // within fetchTimeout
-	}
-	// Another request's fetch may also have ended meanwhile.
-	if set = s.current(); use(set.keys) {
-		s.mu.Lock()
-		s.fruitless = 0
-		s.mu.Unlock()
+	// A fetch that was already under way may have been answered before the token's key was published.
+	for range 2 {
+		fetched, joined := s.refetch()
+		if fetched != nil {
+			<-fetched
+		}
+		// Even with no fetch to wait for, another request's may have ended meanwhile.
+		if set = s.current(); use(set.keys) {
+			s.mu.Lock()
+			s.fruitless = 0
+			s.mu.Unlock()
+			break
+		}
+		if !joined || set.err != nil {
+			break
+		}
 	}
 	return set.err
 }
@@ -65,25 +79,39 @@ func (s *keyServer) try(use func([]signingKey) bool) error {
 func (s *keyServer) current() keySet {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.set.keys != nil && clock.Now().Sub(s.fetchedAt) > keysFreshFor {
-		s.startFetch()
-	}
 	return s.set
 }
 
-// refetch returns the fetch to wait for, or nil if it is too soon for one.
-func (s *keyServer) refetch() <-chan struct{} {
+// refresh fetches old keys again in the background. After a long lull it returns the fetch to wait
+// for, or a key that was withdrawn days ago would pass once more.
+func (s *keyServer) refresh() (overdue <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	age := clock.Now().Sub(s.fetchedAt)
+	if s.set.keys == nil || age <= keysFreshFor {
+		return nil
+	}
+	if s.startFetch(); age <= 2*keysFreshFor {
+		return nil
+	}
+	return s.fetching
+}
+
+// refetch returns the fetch to wait for, or nil if it is too soon for one, and whether it had
+// already begun.
+func (s *keyServer) refetch() (fetched <-chan struct{}, joined bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	pause := refetchPause
 	if s.set.keys == nil {
 		pause = noKeysPause
 	}
-	if s.fetching == nil && (s.fruitless < 2 || clock.Now().Sub(s.fetchedAt) >= pause) {
+	joined = s.fetching != nil
+	if !joined && (s.fruitless < 2 || clock.Now().Sub(s.fetchedAt) >= pause) {
 		s.fruitless++
 		s.startFetch()
 	}
-	return s.fetching
+	return s.fetching, joined
 }
 
 func (s *keyServer) startFetch() {
@@ -106,13 +134,13 @@ func (s *keyServer) startFetch() {
 }
 
 func (s *keyServer) fetch() ([]signingKey, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), fetchTimeout)
+	ctx, cancel := context.WithTimeout(s.running, fetchTimeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.url, nil)
 	if err != nil {
 		return nil, err
 	}
-	response, err := s.client.Do(request)
+	response, err := send(s.client, request)
 	if err != nil {
 		return nil, err
 	}

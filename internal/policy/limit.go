@@ -1,8 +1,10 @@
 package policy
 
 import (
+	"bytes"
 	"hash/maphash"
 	"net/netip"
+	"sync"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -19,11 +21,32 @@ const mostCounters = 200_000
 // counters is the token buckets of all rate limits, by a hash of route and key.
 type counters struct {
 	seed    maphash.Seed
-	buckets *otter.Cache[uint64, *rate.Limiter]
+	buckets *otter.Cache[uint64, *bucket]
+}
+
+// bucket reads the clock under its own lock: a limiter that is given times out of order refills
+// twice for the same moments.
+type bucket struct {
+	mu     sync.Mutex
+	tokens *rate.Limiter
+}
+
+func (b *bucket) take(refill rate.Limit, burst int) (wait time.Duration, allowed bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	now := time.Now()
+	if b.tokens.Limit() != refill || b.tokens.Burst() != burst { // a reload has changed them
+		b.tokens.SetLimitAt(now, refill)
+		b.tokens.SetBurstAt(now, burst)
+	}
+	if b.tokens.AllowN(now, 1) {
+		return 0, true
+	}
+	return time.Duration((1 - b.tokens.TokensAt(now)) / float64(refill) * float64(time.Second)), false
 }
 
 func newCounters() *counters {
-	return &counters{maphash.MakeSeed(), otter.Must(&otter.Options[uint64, *rate.Limiter]{
+	return &counters{maphash.MakeSeed(), otter.Must(&otter.Options[uint64, *bucket]{
 		MaximumSize: mostCounters,
 		Executor:    func(upkeep func()) { upkeep() }, // so that the bound always holds, and no goroutine is left
 	})}
@@ -61,19 +84,12 @@ func (l *Limit) Take(client netip.Addr, fields message.Fields) (wait time.Durati
 			return wait, wait == 0
 		}
 	}
-	hash, now := maphash.Bytes(l.local.seed, key), time.Now()
-	bucket, found := l.local.buckets.GetIfPresent(hash)
+	hash := maphash.Bytes(l.local.seed, key)
+	counter, found := l.local.buckets.GetIfPresent(hash)
 	if !found {
-		bucket, _ = l.local.buckets.SetIfAbsent(hash, rate.NewLimiter(l.rate, l.settings.Burst))
+		counter, _ = l.local.buckets.SetIfAbsent(hash, &bucket{tokens: rate.NewLimiter(l.rate, l.settings.Burst)})
 	}
-	if bucket.Limit() != l.rate || bucket.Burst() != l.settings.Burst { // a reload has changed them
-		bucket.SetLimitAt(now, l.rate)
-		bucket.SetBurstAt(now, l.settings.Burst)
-	}
-	if bucket.AllowN(now, 1) {
-		return 0, true
-	}
-	return time.Duration((1 - bucket.TokensAt(now)) / float64(l.rate) * float64(time.Second)), false
+	return counter.take(l.rate, l.settings.Burst)
 }
 
 // appendKey counts a request that lacks the header by its address, so that leaving it out is no
@@ -83,12 +99,27 @@ func (l *Limit) appendKey(key []byte, client netip.Addr, fields message.Fields) 
 	if source, _ := l.settings.By.Parts(); source == config.ByRoute {
 		return key
 	}
-	if value, _ := fields.Lookup(l.Header); len(value) > 0 {
+	if value := soleValue(fields, l.Header); len(value) > 0 {
 		return append(append(key, 'h'), value...)
 	}
 	address := client.As16()
-	if client.Is6() {
+	if client.Unmap().Is6() {
 		return append(append(key, '6'), address[:8]...) // one subscriber has at least a /64
 	}
 	return append(append(key, '4'), address[:]...)
+}
+
+// soleValue returns nil if lines of the field differ, in any spelling: a made-up one could be
+// counted while the backend believes the other.
+func soleValue(fields message.Fields, name string) (value []byte) {
+	found := false
+	for i := range fields {
+		if field := &fields[i]; message.Resembles(field.Spelling, name) {
+			if found && !bytes.Equal(field.Value, value) {
+				return nil
+			}
+			value, found = field.Value, true
+		}
+	}
+	return value
 }

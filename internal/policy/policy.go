@@ -3,11 +3,11 @@
 package policy
 
 import (
+	"context"
 	"encoding/json"
 	"log/slog"
 	"net/http"
 	"sync"
-	"time"
 
 	"github.com/gateway/gateway/config"
 )
@@ -23,6 +23,8 @@ type Set struct {
 // State is what policies keep through reloads: counters, keys, and connections to other services.
 type State struct {
 	log      *slog.Logger
+	running  context.Context // ends with Close, and with it any fetch of keys
+	stop     context.CancelFunc
 	client   *http.Client
 	counters func() *counters
 	redis    *sharedCounters // nil until a configuration has an address
@@ -32,11 +34,11 @@ type State struct {
 
 // NewState returns an empty state. Nothing is dialled until a request needs it.
 func NewState(log *slog.Logger) *State {
-	return &State{log: log, counters: sync.OnceValue(newCounters), client: &http.Client{
-		Transport: &http.Transport{
-			MaxIdleConnsPerHost: 256, IdleConnTimeout: time.Minute, DisableCompression: true,
-			MaxResponseHeaderBytes: 256 << 10, ForceAttemptHTTP2: true,
-		},
+	transport := newTransport()
+	transport.DisableCompression = true // a refusal goes to the client as it came
+	running, stop := context.WithCancel(context.Background())
+	return &State{log: log, running: running, stop: stop, counters: sync.OnceValue(newCounters), client: &http.Client{
+		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }
@@ -82,7 +84,7 @@ func (s *State) authenticator(settings *config.Auth) Authenticator {
 	case settings.Basic != nil:
 		s.authenticators[key] = newBasic(*settings.Basic, s.log)
 	case settings.JWT != nil:
-		s.authenticators[key] = newBearer(*settings.JWT, s.log)
+		s.authenticators[key] = newBearer(s.running, *settings.JWT, s.log)
 	default:
 		s.authenticators[key] = &forwarder{settings: *settings.Forward, client: s.client}
 	}
@@ -91,6 +93,7 @@ func (s *State) authenticator(settings *config.Auth) Authenticator {
 
 // Close ends the connections to other services.
 func (s *State) Close() {
+	s.stop()
 	s.client.CloseIdleConnections()
 	if s.redis != nil {
 		_ = s.redis.client.Close()

@@ -6,13 +6,17 @@ import (
 	"crypto/tls"
 	"encoding/hex"
 	"log/slog"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+	"github.com/redis/go-redis/v9/maintnotifications"
 
 	"github.com/gateway/gateway/config"
 	"github.com/gateway/gateway/internal/clock"
+	"github.com/gateway/gateway/internal/message"
 )
 
 const (
@@ -22,18 +26,25 @@ const (
 )
 
 // takeScript is the generic cell rate algorithm, on Redis's clock so that replicas need not agree
-// on the time. A key holds when its bucket will be full again, and expires then. Times are in
+// on the time. A key holds when its bucket will be full again, and expires then. A bucket is never
+// less than empty, whatever a stricter limit left there before a reload. Times are in
 // microseconds; the result is the wait, or 0 if the request is allowed.
 var takeScript = redis.NewScript(`
 local interval, burst = tonumber(ARGV[1]), tonumber(ARGV[2])
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
-local full = math.max(tonumber(redis.call('GET', KEYS[1])) or now, now)
+local stored = tonumber(redis.call('GET', KEYS[1])) or now
+local full = math.min(math.max(stored, now), now + burst * interval)
 local wait = full - now - (burst - 1) * interval
-if wait >= 1 then return math.ceil(wait) end
-full = full + interval
-redis.call('SET', KEYS[1], string.format('%.2f', full), 'PX', string.format('%.0f', (full - now) / 1000 + 1))
-return 0`)
+if wait < 1 then wait, full = 0, full + interval end
+if full ~= stored then
+  redis.call('SET', KEYS[1], string.format('%.2f', full), 'PX', string.format('%.0f', (full - now) / 1000 + 1))
+end
+return math.ceil(wait)`)
+
+// The library would write each failed dial to standard error, in its own format. A program that
+// embeds the gateway can still give it a logger.
+func init() { logging.Disable() }
 
 // sharedCounters is the counters in Redis.
 type sharedCounters struct {
@@ -48,6 +59,7 @@ func newSharedCounters(settings config.Redis, log *slog.Logger) *sharedCounters 
 		Addr: settings.Address, Username: settings.Username, Password: settings.Password, DB: settings.Database,
 		Protocol: 2, DisableIdentity: true, ContextTimeoutEnabled: true, PoolSize: 64,
 		MaxRetries: -1, DialerRetries: 1, DialTimeout: time.Second, // a repeat could count a request twice
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}, // or NewClient waits for DNS
 	}
 	if settings.TLS {
 		options.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12}
@@ -67,9 +79,17 @@ func (s *sharedCounters) take(key []byte, limit *config.RateLimit) (wait time.Du
 	micros, err := takeScript.Run(ctx, s.client, []string{"gateway:limit:" + hex.EncodeToString(digest[:16])}, interval, limit.Burst).Int64()
 	switch {
 	case err != nil && s.nextTry.Swap(int64(clock.After(redisPause))) == 0:
-		s.log.Warn("Redis is away; each replica now limits by itself", "error", err)
+		s.log.Warn("Redis is away; each replica now limits by itself", "error", s.withoutPassword(err))
 	case err == nil && nextTry != 0 && s.nextTry.Swap(0) != 0:
 		s.log.Info("Redis is back; limits are shared again")
 	}
 	return time.Duration(micros) * time.Microsecond, err == nil
+}
+
+// withoutPassword is needed because Redis quotes the arguments of a command that it does not know.
+func (s *sharedCounters) withoutPassword(err error) string {
+	if s.settings.Password == "" {
+		return err.Error()
+	}
+	return strings.ReplaceAll(err.Error(), s.settings.Password, message.HiddenValue)
 }

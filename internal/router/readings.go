@@ -44,14 +44,22 @@ func OtherReadings(path []byte) iter.Seq[[]byte] {
 				}
 				misread := quirk.apply(reading)
 				readings = append(readings, misread)
-				// What ".." removes depends on whether slashes are merged before or after.
-				if !yield(AppendKey(nil, AppendResolved(nil, []byte(misread)))) ||
-					!yield(AppendResolved(nil, AppendKey(nil, []byte(misread)))) {
+				if !yieldKeys([]byte(misread), yield) {
 					return
 				}
 			}
 		}
 	}
+}
+
+// yieldKeys allows for backends that leave dot segments alone, and for those that resolve them
+// before or after they merge slashes.
+func yieldKeys(path []byte, yield func([]byte) bool) (more bool) {
+	key := AppendKey(nil, path)
+	if !HasDotSegment(path) {
+		return yield(key)
+	}
+	return yield(key) && yield(AppendResolved(nil, key)) && yield(AppendKey(nil, AppendResolved(nil, path)))
 }
 
 func containsAny(text string, parts []string) bool {
