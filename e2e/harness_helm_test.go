@@ -20,6 +20,7 @@ func helm(t *testing.T, kubeconfig string, args ...string) (string, error) {
 	t.Helper()
 	home := t.TempDir()
 	env := []string{"HELM_CONFIG_HOME=" + home, "HELM_CACHE_HOME=" + home, "HELM_DATA_HOME=" + home, kubeconfig}
+	env = append(env, "HELM_KUBEAPISERVER=", "HELM_KUBECONTEXT=", "HELM_KUBETOKEN=", "HELM_DRIVER=")
 	return run(".", env, pinnedProgram(t, "helm", "HELM_BIN"), args...)
 }
 

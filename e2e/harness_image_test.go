@@ -83,6 +83,7 @@ func startRendered(t *testing.T, configuration string) *gateway {
 	g, folder := onLoopback(t, configuration)
 	g.process = start(t, exec.Command(gatewayBinary, "run", "-c", filepath.Join(folder, "gateway.yaml")))
 	g.awaitListening(g.address)
+	g.awaitListening(g.admin)
 	return g
 }
 
@@ -92,5 +93,6 @@ func (c *container) start(configuration string, flags ...string) *gateway {
 	g, folder := onLoopback(c.t, configuration)
 	g.process = start(c.t, c.command(append(flags, "--volume="+folder+":/etc/gateway:ro")...))
 	g.awaitListening(g.address)
+	g.awaitListening(g.admin)
 	return g
 }

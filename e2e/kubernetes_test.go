@@ -26,6 +26,7 @@ func (g *gateway) awaitPool(t *testing.T, want, trouble string) {
 			}
 		}
 	}
+	g.awaitListening(g.admin)
 	c, held := newClient(t), false
 	defer func() {
 		if !held {
