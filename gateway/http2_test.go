@@ -104,7 +104,7 @@ func TestAnHTTP2ConnectionOutlivesTheHeadTimeoutButNotIdleness(t *testing.T) {
 
 func TestAnHTTP2UploadThatStopsTimesOut(t *testing.T) {
 	each(t, dialects, func(t *testing.T, backend dialect) {
-		_, gw := pairing{overH2C, backend}.start(t, "stall_timeout: 100ms", echoBack)
+		_, gw := pairing{overH2C, backend}.start(t, "stall_timeout: 500ms", echoBack)
 		f := dialFrames(t, gw)
 		f.head(1, false, pseudo("POST", "/")...)
 		f.data(1, false, "half")

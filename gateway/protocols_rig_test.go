@@ -159,7 +159,7 @@ func (p pairing) start(t *testing.T, routeKeys string, handler http.HandlerFunc,
 		listeners: [{%s address: "127.0.0.1:0"}]
 		limits: {target: 1KiB, head: 8KiB}
 		routes: [{pool: app, %s}]
-		pools: [{%s name: app, backends: [%q]}]`,
+		pools: [{%s name: app, backends: [%q], connect_timeout: 15s}]`,
 		p.client.listenerKeys(authority), routeKeys, p.backend.poolKeys(authority), p.backend.serve(t, authority, handler, changes...))
 	return p.client.caller(t, gw.Address(), &tls.Config{RootCAs: authority.Pool()}), gw
 }

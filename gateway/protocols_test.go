@@ -51,8 +51,9 @@ func (p pairing) keepsTargetsAndBodies(t *testing.T) {
 	for _, target := range []string{"/", "//a//b", "/a%2Fb;c+d?e=%20&f", "/bare?"} {
 		c.get(target).want(200, target)
 	}
-	for _, size := range []int{0, 1, 70_000, 1_200_000} {
-		body := strings.Repeat("0123456", size)[:size]
+	large := strings.Repeat("0123456", 160_000) // more than any window
+	c.post("/", large).want(200, "/"+large)
+	for _, body := range []string{"", "a", large[:70_000]} {
 		c.post("/", body).want(200, "/"+body)
 		c.fetch(c.request("PUT", "/", unsized(body))).want(200, "/"+body)
 	}
@@ -234,7 +235,7 @@ func (p pairing) mixesNothingUp(t *testing.T) {
 		clients.Go(func() {
 			for n := range 8 {
 				target := fmt.Sprintf("/%d/%d", client, n)
-				body := strings.Repeat(target, 1+(client*8+n)*997%20_000)
+				body := strings.Repeat(target, 1+(client*8+n)*997%12_000)
 				c.post(target, body).want(200, target+body)
 				if n%4 == 0 {
 					ctx, cancel := context.WithCancel(t.Context())

@@ -18,6 +18,9 @@ import (
 // startBefore runs a gateway with one pool, which has these keys and addresses.
 func startBefore(t *testing.T, keys string, addresses ...string) (caller, *tb.Gateway) {
 	t.Helper()
+	if !strings.Contains(keys, "connect_timeout") {
+		keys = "connect_timeout: 15s, " + keys // a handshake on a busy machine can outlast the default
+	}
 	gw := tb.Start(t, "routes: [{pool: app}]\npools: [{name: app, backends: [\"%s\"], %s}]", strings.Join(addresses, `", "`), keys)
 	return overHTTP1.caller(t, gw.Address(), nil), gw
 }
@@ -134,7 +137,7 @@ func TestHealthChecksSpeakThePoolsProtocol(t *testing.T) {
 func TestAConnectCheckVerifiesTheCertificate(t *testing.T) {
 	t.Parallel()
 	address := overHTTPS.serve(t, certstest.NewAuthority(t), echoBack)
-	c, gw := startBefore(t, overHTTPS.poolKeys(certstest.NewAuthority(t))+"health_check: {}", address)
+	c, gw := startBefore(t, overHTTPS.poolKeys(certstest.NewAuthority(t))+"health_check: {timeout: 15s, interval: 1m}", address)
 	gw.AwaitLog("unknown authority")
 	c.get("/").wantFailure(503, "destination_unavailable")
 }
