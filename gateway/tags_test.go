@@ -105,7 +105,10 @@ func TestTagRoutesFollowConsul(t *testing.T) {
 	c := g.Dial()
 	await := func(status int, body string) {
 		t.Helper()
-		testbed.Eventually(t, body, func() bool { m := getURL(c, "a.test/shop"); return m.Status == status && strings.Contains(m.Body, body) })
+		testbed.Eventually(t, body, func() bool {
+			m := getURL(c, "a.test/shop")
+			return m.Status == status && strings.Contains(m.Body, body)
+		})
 	}
 	await(200, "root ")
 	r.set("shop", instanceAt(shop, "urlprefix-/shop pxyproto=true"))
