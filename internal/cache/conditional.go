@@ -30,8 +30,12 @@ func clientHas(request, response message.Fields, now time.Time) bool {
 		tag, _ := response.Get(message.ETag)
 		return listsTag(request, tag)
 	}
-	since, asked := dateOf(request, message.IfModifiedSince, now)
-	if !asked {
+	value, single := only(request, message.IfModifiedSince)
+	if !single {
+		return false
+	}
+	since, valid := parseDate(value, now)
+	if !valid {
 		return false
 	}
 	name := message.LastModified
@@ -40,6 +44,17 @@ func clientHas(request, response message.Fields, now time.Time) bool {
 	}
 	modified, known := dateOf(response, name, now)
 	return known && !modified.After(since)
+}
+
+// only returns the value of a field that is no list, unless it is absent or repeated.
+func only(fields message.Fields, name message.Name) (value []byte, single bool) {
+	count := 0
+	for i := range fields {
+		if fields[i].Name == name {
+			value, count = fields[i].Value, count+1
+		}
+	}
+	return value, count == 1
 }
 
 // listsTag does not use Elements, since a backslash in an entity tag escapes nothing.
@@ -54,7 +69,7 @@ func listsTag(request message.Fields, tag []byte) bool {
 				quoted = quoted != (list[end] == '"')
 				continue
 			}
-			if held := message.TrimBlanks(list[start:end]); string(held) == "*" || message.WeakMatch(held, tag) {
+			if held := message.TrimBlanks(list[start:end]); string(held) == "*" || message.WeakMatch(tag, held) {
 				return true
 			}
 			start = end + 1

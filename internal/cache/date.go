@@ -12,7 +12,8 @@ func parseDate(value []byte, now time.Time) (date time.Time, ok bool) {
 	const preferred, rfc850, asctime = "Mon, 02 Jan 2006 15:04:05 GMT", "Monday, 02-Jan-06 15:04:05 GMT", time.ANSIC
 	text := strings.ToUpper(string(value)) // time.Parse is strict about the case of GMT only
 	for _, layout := range [...]string{preferred, asctime} {
-		if len(text) == len(layout) { // or it would pass one-digit hours, and fractions
+		// By itself, time.Parse would pass one-digit hours, and fractions.
+		if hour := strings.Index(layout, "15"); len(text) == len(layout) && text[hour] != ' ' {
 			if date, err := time.Parse(layout, text); err == nil {
 				return date, true
 			}
@@ -24,7 +25,7 @@ func parseDate(value []byte, now time.Time) (date time.Time, ok bool) {
 	}
 	// A two-digit year is the latest that is at most 50 years ahead.
 	latest := now.Year() + 50
-	return date.AddDate(latest-(latest-date.Year())%100-date.Year(), 0, 0), true
+	return date.AddDate(latest-(latest-date.Year()%100)%100-date.Year(), 0, 0), true
 }
 
 // dateOf returns the date in the fields of this name. Of several it takes the earliest, and one

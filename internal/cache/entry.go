@@ -2,9 +2,7 @@ package cache
 
 import (
 	"bytes"
-	"slices"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/gateway/gateway/internal/message"
@@ -20,6 +18,8 @@ type Entry struct {
 
 	url, route string
 	variant    string // the partition, and the request's values for the fields that Vary names
+	partition  string // the start of variant
+	asked      time.Time
 	encodings  *encodings
 }
 
@@ -28,13 +28,19 @@ func newEntry(request *Request, response *message.Response, timing Timing) *Entr
 	e := &Entry{
 		terms:  readTerms(response.Status, response.Fields, timing, request.Heuristic),
 		status: response.Status, reason: bytes.Clone(response.Reason), fields: response.Fields.Clone(),
-		url: string(request.URL), route: request.Route, encodings: new(encodings),
+		url: string(request.URL), route: request.Route, asked: timing.Asked, encodings: new(encodings),
 	}
 	e.fields.RemoveFunc(func(f *message.Field) bool {
-		return f.Name == message.Age || message.EqualFold(f.Spelling, "Proxy-Authentication-Info")
+		return f.Name == message.Age || f.Name == message.Trailer || message.EqualFold(f.Spelling, "Proxy-Authentication-Info")
 	})
 	e.variant = string(request.appendVariant(nil, e.varies))
+	e.partition = e.variant[:len(request.Partition)]
 	return e
+}
+
+// isOlderThan reports whether the other is the same variant, and was asked for later.
+func (e *Entry) isOlderThan(other *Entry) bool {
+	return e.variant == other.variant && e.asked.Before(other.asked)
 }
 
 // selectedBy reports whether the entry is a response to a request like this one (RFC 9111, 4.1).
@@ -44,63 +50,12 @@ func (e *Entry) selectedBy(request *Request) bool {
 
 // size estimates the memory that the entry takes.
 func (e *Entry) size() int {
-	const ofEntry, ofField = 512, 64
+	const ofEntry, ofField = 768, 64
 	size := ofEntry + len(e.reason) + cap(e.content) + len(e.url) + len(e.variant) + e.encodings.size()
 	for i := range e.fields {
 		size += ofField + len(e.fields[i].Spelling) + len(e.fields[i].Value)
 	}
 	return size
-}
-
-// AddValidators puts the entry's validators in place of a request's own (RFC 9111, 4.3.1), and
-// reports whether it has any.
-func (e *Entry) AddValidators(request *message.Fields) bool {
-	tag, tagged := e.fields.Get(message.ETag)
-	modified, dated := e.fields.Get(message.LastModified)
-	if !tagged && !dated {
-		return false
-	}
-	request.Remove(message.IfNoneMatch)
-	request.Remove(message.IfModifiedSince)
-	if tagged {
-		request.Add(message.IfNoneMatch, tag)
-	}
-	if dated {
-		request.Add(message.IfModifiedSince, modified)
-	}
-	return true
-}
-
-// confirmedBy reports whether a 304, or the 200 of a HEAD, is about this entry's content
-// (RFC 9111, 4.3.4 and 4.3.5). One that has no validator is taken to be about what was asked.
-func (e *Entry) confirmedBy(response *message.Response) bool {
-	storedTag, _ := e.fields.Get(message.ETag)
-	storedDate, _ := e.fields.Get(message.LastModified)
-	tag, tagged := response.Fields.Get(message.ETag)
-	date, dated := response.Fields.Get(message.LastModified)
-	// Weakly, as servers that compress weaken the tag of a 200 and not that of its 304.
-	sameTag, sameDate := !tagged || message.WeakMatch(tag, storedTag), !dated || bytes.Equal(date, storedDate)
-	if response.Status == 304 {
-		return tagged && storedTag != nil && sameTag || (!tagged || storedTag == nil) && (sameDate || storedDate == nil)
-	}
-	return response.Status == e.status && sameTag && sameDate && (response.Length == message.NoLength || response.Length == int64(len(e.content)))
-}
-
-// updatedBy returns the entry with the fields of a newer head (RFC 9111, 3.2). Those that the
-// content depends on stay.
-func (e *Entry) updatedBy(request *Request, response *message.Response, timing Timing) *Entry {
-	newer := slices.Clone(response.Fields)
-	newer.RemoveFunc(func(f *message.Field) bool {
-		return f.Name == message.ContentEncoding || f.Name == message.ContentRange || f.Name == message.ETag && e.fields.Has(message.ETag)
-	})
-	merged := slices.Clone(e.fields)
-	merged.RemoveFunc(func(f *message.Field) bool {
-		_, replaced := newer.Lookup(string(f.Spelling))
-		return replaced || f.Name == message.CacheStatus
-	})
-	updated := newEntry(request, &message.Response{Status: e.status, Reason: e.reason, Fields: append(merged, newer...)}, timing)
-	updated.content, updated.encodings = e.content, e.encodings
-	return updated
 }
 
 // Answer makes response the entry's answer to a request: whole, a 304, or ranges. body is memory for
@@ -122,36 +77,4 @@ func (e *Entry) Answer(response *message.Response, body *message.Content, arena 
 	}
 	body.Bytes, response.Body = e.content, body
 	return true
-}
-
-// encodings is an entry's content in the codings that it has been asked for.
-type encodings struct {
-	making sync.Mutex // so that a burst of hits compresses once
-
-	mu     sync.RWMutex
-	byName map[string][]byte
-}
-
-func (e *encodings) get(name string) []byte {
-	e.mu.RLock()
-	defer e.mu.RUnlock()
-	return e.byName[name]
-}
-
-func (e *encodings) put(name string, content []byte) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.byName == nil {
-		e.byName = map[string][]byte{}
-	}
-	e.byName[name] = content
-}
-
-func (e *encodings) size() (size int) {
-	e.mu.RLock()
-	defer e.mu.RUnlock()
-	for _, content := range e.byName {
-		size += cap(content)
-	}
-	return size
 }

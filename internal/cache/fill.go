@@ -2,20 +2,10 @@ package cache
 
 import (
 	"bytes"
-	"context"
 	"slices"
 	"time"
 
 	"github.com/gateway/gateway/internal/message"
-)
-
-const (
-	// longestWait is how long a request waits for another's fill before it asks for itself.
-	longestWait = 5 * time.Second
-	// passFor is how long requests do not queue after a response that was of no use to waiters.
-	passFor = 2 * time.Minute
-	// mostRefreshes bounds the revalidations that no client is waiting for.
-	mostRefreshes = 1024
 )
 
 // Fill is one request to a backend whose response may be stored. One goroutine runs it, and ends
@@ -28,126 +18,15 @@ type Fill struct {
 	key     string
 	refresh bool
 
-	entry    *Entry // being filled
-	reserved int
+	entry *Entry // being filled
 
 	// Guarded by the store.
+	reserved int
 	waiters  int
 	joinable bool
 	retired  bool // it can no longer store
 	helped   bool // those who waited should look again, and may wait again
 	done     chan struct{}
-}
-
-// Begin returns a fill for the caller to run, or else one to wait for. It returns neither if the
-// store has changed since the look, which should then be repeated. Without mayWait it is always
-// the caller's own.
-func (s *Store) Begin(request *Request, found Found, mayWait bool, now time.Time) (own, other *Fill) {
-	key := fillKey(request, found)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if pass := s.peek(key); pass != nil && now.Before(pass.passUntil) || request.asks.noCache {
-		mayWait = false
-	}
-	if !mayWait {
-		return s.newFill(request, found, key, false, now), nil
-	}
-	if s.peek(string(request.URL)) != found.in {
-		return nil, nil
-	}
-	if other = s.joinable(request, key); other != nil {
-		other.waiters++
-		return nil, other
-	}
-	revalidates := found.Entry != nil && !request.asks.noStore && !request.Fields.Has(message.Range)
-	return s.newFill(request, found, key, revalidates || request.isPlain(), now), nil
-}
-
-// BeginRefresh returns a fill that revalidates an entry in the background, or nil if there is
-// already one, or too many.
-func (s *Store) BeginRefresh(request *Request, found Found, now time.Time) *Fill {
-	key := fillKey(request, found)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if request.asks.noStore || s.refreshes == mostRefreshes || s.peek(string(request.URL)) != found.in || s.joinable(request, key) != nil {
-		return nil
-	}
-	fill := s.newFill(request, found, key, true, now)
-	fill.refresh = true
-	s.refreshes++
-	return fill
-}
-
-// fillKey is the same for requests that are likely to get the same response. It starts with a byte
-// that no URL does.
-func fillKey(request *Request, found Found) string {
-	var varies []string
-	if found.in != nil {
-		varies = found.in.entries[len(found.in.entries)-1].varies
-	}
-	return string(request.appendVariant(slices.Concat([]byte{0, byte(request.Credentials)}, request.URL, []byte("\n")), varies))
-}
-
-func (s *Store) joinable(request *Request, key string) *Fill {
-	for fill := range s.fills[string(request.URL)] {
-		if fill.joinable && fill.key == key {
-			return fill
-		}
-	}
-	return nil
-}
-
-func (s *Store) newFill(request *Request, found Found, key string, joinable bool, now time.Time) *Fill {
-	f := &Fill{store: s, request: *request, stale: found.Entry, asked: now, key: key, joinable: joinable, done: make(chan struct{})}
-	f.request.URL, f.request.Partition, f.request.Fields = bytes.Clone(request.URL), bytes.Clone(request.Partition), request.Fields.Clone()
-	url := string(request.URL)
-	if s.fills[url] == nil {
-		s.fills[url] = map[*Fill]struct{}{}
-	}
-	s.fills[url][f] = struct{}{}
-	return f
-}
-
-// release lets a fill's waiters go.
-func (s *Store) release(f *Fill, helped bool) {
-	if f.joinable {
-		f.joinable, f.helped = false, helped
-		close(f.done)
-	}
-}
-
-// retire also keeps the fill from storing anything more.
-func (s *Store) retire(f *Fill, helped bool) {
-	s.release(f, helped)
-	f.retired = true
-	url := string(f.request.URL)
-	if delete(s.fills[url], f); len(s.fills[url]) == 0 {
-		delete(s.fills, url)
-	}
-}
-
-// Wait waits for another request's fill, and reports whether it is worth waiting for one again.
-func (f *Fill) Wait(client context.Context) (helped bool) {
-	select {
-	case <-f.done:
-		return f.helped
-	case <-client.Done():
-	case <-time.After(longestWait):
-	}
-	f.store.mu.Lock()
-	defer f.store.mu.Unlock()
-	f.waiters--
-	return false
-}
-
-// Abandon tells the fill that its own client has left, and reports whether it is still of use.
-func (f *Fill) Abandon(storing bool) (wanted bool) {
-	f.store.mu.Lock()
-	defer f.store.mu.Unlock()
-	if !storing && f.waiters == 0 {
-		f.store.retire(f, true)
-	}
-	return !f.retired
 }
 
 // Confirm takes a 304 to the stale entry's validators, or the answer to a HEAD. It returns the entry
@@ -162,17 +41,19 @@ func (f *Fill) Confirm(response *message.Response, now time.Time) (updated *Entr
 	updated = f.stale.updatedBy(&f.request, response, Timing{f.asked, now})
 	if refusal = updated.refusal(&f.request, updated.status, updated.fields); refusal != "" {
 		f.decline(updated.status, refusal, now)
-	} else {
-		f.commit(updated, now)
+		return updated, refusal
 	}
-	return updated, refusal
+	return updated, f.commit(updated, now)
 }
 
 // Accept takes a response's head, and says whether its content is wanted. If so, call Keep.
 func (f *Fill) Accept(response *message.Response, now time.Time) Refusal {
 	entry := newEntry(&f.request, response, Timing{f.asked, now})
 	refusal := entry.refusal(&f.request, response.Status, response.Fields)
-	if length := int(min(response.Length, 1<<30)); refusal == "" && response.Body != nil && length > 0 {
+	if length := 0; refusal == "" {
+		if response.Body != nil {
+			length = int(min(max(0, response.Length), 1<<30))
+		}
 		refusal = f.grow(entry, length, length)
 	}
 	if refusal != "" {
@@ -189,13 +70,77 @@ func (f *Fill) Accept(response *message.Response, now time.Time) Refusal {
 	return ""
 }
 
+// Keep reads a body, which may be nil, into the cache and the tail. Only a whole one is stored. If it
+// cannot be kept after all, lent is true, and the body is the tail's until its client has finished.
+func (f *Fill) Keep(body message.Body, tail *Tail) (lent bool) {
+	entry := f.entry
+	var trailers message.Fields
+	for last := body == nil; !last; {
+		var piece []byte
+		var failure *message.Failure
+		if piece, last, failure = body.Next(true); failure != nil {
+			tail.update(func() { tail.failure = failure })
+			return false
+		}
+		if refusal := f.append(piece); refusal != "" {
+			f.decline(entry.status, refusal, time.Now())
+			f.entry = nil
+			tail.update(func() { tail.spill, tail.ended, tail.rest, tail.drained = piece, last, body, f.free })
+			return true
+		}
+		if last {
+			trailers = body.Trailers().Clone()
+		} else {
+			tail.update(func() { tail.content = entry.content })
+		}
+	}
+	if cap(entry.content) > len(entry.content) {
+		entry.content = bytes.Clone(entry.content)
+	}
+	f.commit(entry, time.Now()) // first, so that a client that has its answer also finds it stored
+	tail.update(func() { tail.content, tail.ended, tail.trailers = entry.content, true, trailers })
+	return false
+}
+
+func (f *Fill) append(piece []byte) Refusal {
+	entry := f.entry
+	if needed := len(entry.content) + len(piece); needed > cap(entry.content) {
+		if refusal := f.grow(entry, needed, needed+needed/2); refusal != "" {
+			return refusal
+		}
+	}
+	entry.content = append(entry.content, piece...)
+	return ""
+}
+
 // grow gives the entry's content room for needed bytes, and up to wanted.
 func (f *Fill) grow(entry *Entry, needed, wanted int) Refusal {
-	if refusal := f.store.reserve(wanted-f.reserved, needed); refusal != "" {
-		return refusal
+	room, refusal := f.reserve(entry.size()-cap(entry.content), needed, wanted)
+	if refusal == "" {
+		entry.content = append(make([]byte, 0, room), entry.content...)
 	}
-	f.reserved, entry.content = wanted, append(make([]byte, 0, wanted), entry.content...)
-	return ""
+	return refusal
+}
+
+// reserve raises the fill's share of the memory, to its head and the room that it returns for its
+// content. Fills may take half.
+func (f *Fill) reserve(head, needed, wanted int) (room int, refusal Refusal) {
+	s := f.store
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	room = min(wanted, s.maxObject)
+	more := head + room - f.reserved
+	switch {
+	case needed > room:
+		return 0, TooLarge
+	case f.retired:
+		return 0, Superseded
+	case s.reserved+more > s.size/2:
+		return 0, NoRoom
+	}
+	s.reserved, f.reserved = s.reserved+more, f.reserved+more
+	s.fit()
+	return room, ""
 }
 
 func (f *Fill) decline(status int, refusal Refusal, now time.Time) {
@@ -220,18 +165,15 @@ func (f *Fill) dropStale() {
 	}
 }
 
-func (s *Store) markPass(key string, now time.Time) {
-	const overhead = 200
-	s.resources.Set(key, &resource{passUntil: now.Add(passFor), weight: uint32(overhead + len(key))})
-}
-
-func (f *Fill) commit(entry *Entry, now time.Time) {
+func (f *Fill) commit(entry *Entry, now time.Time) Refusal {
 	s := f.store
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	f.unreserve()
-	if f.retired {
-		return
+	// A slow response must not replace that to a later request.
+	if held := s.peek(entry.url); f.retired || held != nil && slices.ContainsFunc(held.entries, entry.isOlderThan) {
+		s.retire(f, true)
+		return Superseded
 	}
 	s.rewrite(entry.url, func(old *Entry) bool { return old == f.stale || old.variant == entry.variant }, entry)
 	usable := !entry.noCache && entry.FreshFor(now) > 0
@@ -241,6 +183,7 @@ func (f *Fill) commit(entry *Entry, now time.Time) {
 		s.markPass(f.key, now)
 	}
 	s.retire(f, usable)
+	return ""
 }
 
 func (f *Fill) unreserve() {
@@ -249,6 +192,12 @@ func (f *Fill) unreserve() {
 		f.reserved = 0
 		f.store.fit()
 	}
+}
+
+func (f *Fill) free() {
+	f.store.mu.Lock()
+	defer f.store.mu.Unlock()
+	f.unreserve()
 }
 
 // End frees all that the fill holds. If nothing has been stored by now, nothing will be.

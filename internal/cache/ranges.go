@@ -58,7 +58,7 @@ func parseSpan(text []byte, size int64) (s span, valid bool) {
 // answerRanges turns the head of a 200 into the answer to the request's Range, if there is one that
 // applies, and reports whether it did.
 func (e *Entry) answerRanges(request message.Fields, response *message.Response, now time.Time) bool {
-	value, asked := request.Get(message.Range)
+	value, asked := only(request, message.Range)
 	if !asked || !e.rangeApplies(request, now) {
 		return false
 	}

@@ -41,6 +41,11 @@ func (r *Request) Heed(fields message.Fields) { r.asks = requestDirectives(field
 // OnlyIfCached reports whether the client forbids asking a backend.
 func (r *Request) OnlyIfCached() bool { return r.asks.onlyIfCached }
 
+// wantsValidation reports whether no stored response will do, however new.
+func (r *Request) wantsValidation() bool {
+	return r.asks.noCache || r.asks.maxAge.given && r.asks.maxAge.value == 0
+}
+
 // isPlain reports whether the answer to this request says something of the answers to others:
 // it asks for the whole response, and lets that be stored.
 func (r *Request) isPlain() bool {

@@ -31,6 +31,7 @@ const (
 	ForMethod   Forwarding = "method"
 	ForURIMiss  Forwarding = "uri-miss"
 	ForVaryMiss Forwarding = "vary-miss"
+	ForMiss     Forwarding = "miss" // what is stored may not go to a request with credentials
 	ForRequest  Forwarding = "request"
 	ForStale    Forwarding = "stale"
 )

@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,6 +21,18 @@ type resource struct {
 	// passUntil is set in place of entries, under a fill's key, while its requests are not to queue.
 	passUntil time.Time
 	weight    uint32
+}
+
+// latestIn returns the newest entry of a partition, or nil. r may be nil.
+func (r *resource) latestIn(partition []byte) *Entry {
+	if r != nil {
+		for _, entry := range slices.Backward(r.entries) {
+			if entry.partition == string(partition) {
+				return entry
+			}
+		}
+	}
+	return nil
 }
 
 // Store is the cache's memory. It outlives reloads.
@@ -65,21 +76,6 @@ func (s *Store) InUse() bool { return s.inUse.Load() }
 
 func (s *Store) fit() { s.resources.SetMaximum(uint64(max(1, s.size-s.reserved))) }
 
-// reserve makes room for a fill to grow by more bytes, to total. Fills may take half of the memory.
-func (s *Store) reserve(more, total int) Refusal {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case total > s.maxObject:
-		return TooLarge
-	case s.reserved+more > s.size/2:
-		return NoRoom
-	}
-	s.reserved += more
-	s.fit()
-	return ""
-}
-
 // Usage returns the bytes in use, and the most that may be.
 func (s *Store) Usage() (used, size int) {
 	s.mu.Lock()
@@ -91,23 +87,36 @@ func (s *Store) Usage() (used, size int) {
 type Found struct {
 	// Entry is the response for the request, fresh or not, or nil.
 	Entry *Entry
-	// Others is whether the URL has responses, for other requests.
-	Others bool
-	in     *resource
+	// Miss is why there is no entry.
+	Miss Forwarding
+	in   *resource
 }
 
 // Look finds the most recent response that suits a request (RFC 9111, 4).
 func (s *Store) Look(request *Request) (found Found) {
 	// The key is only compared, never kept, so it need not be copied.
 	if found.in, _ = s.resources.GetIfPresent(unsafe.String(unsafe.SliceData(request.URL), len(request.URL))); found.in == nil {
-		return found
+		return Found{Miss: ForURIMiss}
 	}
+	withheld := false
 	for _, entry := range found.in.entries {
-		if entry.sharedWith(request.Credentials) && entry.selectedBy(request) && (found.Entry == nil || !entry.date.Before(found.Entry.date)) {
+		switch {
+		case !entry.selectedBy(request):
+		case !entry.sharedWith(request.Credentials):
+			withheld = true
+		case found.Entry == nil || !entry.date.Before(found.Entry.date):
 			found.Entry = entry
 		}
 	}
-	found.Others = found.Entry == nil
+	switch {
+	case found.Entry != nil:
+	case withheld:
+		found.Miss = ForMiss
+	case found.in.latestIn(request.Partition) != nil:
+		found.Miss = ForVaryMiss
+	default:
+		found.Miss = ForURIMiss
+	}
 	return found
 }
 
@@ -136,63 +145,6 @@ func (s *Store) rewrite(url string, unwanted func(*Entry) bool, added ...*Entry)
 		s.resources.Set(url, &resource{entries: entries, weight: uint32(weight)})
 	}
 	return removed
-}
-
-// Encoded returns an entry's content in a coding. It is made once, and then counts as part of the entry.
-func (s *Store) Encoded(entry *Entry, coding string, encode func([]byte) []byte) []byte {
-	known := entry.encodings
-	if content := known.get(coding); content != nil {
-		return content
-	}
-	known.making.Lock()
-	defer known.making.Unlock()
-	if known.get(coding) == nil {
-		known.put(coding, encode(entry.content))
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.rewrite(entry.url, func(*Entry) bool { return false })
-	}
-	return known.get(coding)
-}
-
-// Invalidate removes what is stored for a URL, and spoils its fills under way (RFC 9111, 4.4).
-func (s *Store) Invalidate(url string) { s.Purge(url, false, func(string) bool { return true }) }
-
-// Purge is Invalidate for the entries of some routes, and with prefix for every URL that starts so.
-// It returns how many entries it removed.
-func (s *Store) Purge(url string, prefix bool, ofRoute func(name string) bool) (removed int) {
-	urls := []string{url}
-	if prefix {
-		// Fills are spoilt first. So whatever began before is either in the store now, or never will be.
-		s.mu.Lock()
-		for filling := range s.fills {
-			if strings.HasPrefix(filling, url) {
-				s.spoil(filling, ofRoute)
-			}
-		}
-		s.mu.Unlock()
-		urls = urls[:0]
-		for stored := range s.resources.Keys() {
-			if strings.HasPrefix(stored, url) {
-				urls = append(urls, stored)
-			}
-		}
-	}
-	for _, url := range urls {
-		s.mu.Lock()
-		s.spoil(url, ofRoute)
-		removed += s.rewrite(url, func(e *Entry) bool { return ofRoute(e.route) })
-		s.mu.Unlock()
-	}
-	return removed
-}
-
-func (s *Store) spoil(url string, ofRoute func(string) bool) {
-	for fill := range s.fills[url] {
-		if ofRoute(fill.request.Route) {
-			s.retire(fill, true)
-		}
-	}
 }
 
 // Go runs a fetch, whose context ends when the store is closed.

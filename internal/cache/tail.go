@@ -1,10 +1,8 @@
 package cache
 
 import (
-	"bytes"
 	"context"
 	"sync"
-	"time"
 
 	"github.com/gateway/gateway/internal/message"
 )
@@ -40,55 +38,6 @@ func (t *Tail) update(change func()) {
 	case t.grown <- struct{}{}:
 	default:
 	}
-}
-
-// Keep reads a body, which may be nil, into the cache and the tail. Only a whole one is stored. If it
-// turns out too large, lent is true, and the body is the tail's until its client has finished.
-func (f *Fill) Keep(body message.Body, tail *Tail) (lent bool) {
-	entry := f.entry
-	var trailers message.Fields
-	for last := body == nil; !last; {
-		var piece []byte
-		var failure *message.Failure
-		if piece, last, failure = body.Next(true); failure != nil {
-			tail.update(func() { tail.failure = failure })
-			return false
-		}
-		if refusal := f.append(piece); refusal != "" {
-			f.decline(entry.status, refusal, time.Now())
-			f.entry = nil
-			tail.update(func() { tail.spill, tail.ended, tail.rest, tail.drained = piece, last, body, f.free })
-			return true
-		}
-		if last {
-			trailers = body.Trailers().Clone()
-		} else {
-			tail.update(func() { tail.content = entry.content })
-		}
-	}
-	if cap(entry.content) > len(entry.content) {
-		entry.content = bytes.Clone(entry.content)
-	}
-	f.commit(entry, time.Now()) // first, so that a client that has its answer also finds it stored
-	tail.update(func() { tail.content, tail.ended, tail.trailers = entry.content, true, trailers })
-	return false
-}
-
-func (f *Fill) append(piece []byte) Refusal {
-	entry := f.entry
-	if needed := len(entry.content) + len(piece); needed > cap(entry.content) {
-		if refusal := f.grow(entry, needed, needed+needed/2); refusal != "" {
-			return refusal
-		}
-	}
-	entry.content = append(entry.content, piece...)
-	return ""
-}
-
-func (f *Fill) free() {
-	f.store.mu.Lock()
-	defer f.store.mu.Unlock()
-	f.unreserve()
 }
 
 // Next implements message.Body.

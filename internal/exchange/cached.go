@@ -71,11 +71,8 @@ func (x *exchange) bypassReason() cache.Forwarding {
 
 // consider returns why a backend must be asked, or "" if what was found will do.
 func (x *exchange) consider(request *cache.Request, found cache.Found, now time.Time) cache.Forwarding {
-	switch {
-	case found.Others:
-		return cache.ForVaryMiss
-	case found.Entry == nil:
-		return cache.ForURIMiss
+	if found.Entry == nil {
+		return found.Miss
 	}
 	switch found.Entry.UseFor(request, now) {
 	case cache.Stale:
@@ -89,58 +86,6 @@ func (x *exchange) consider(request *cache.Request, found cache.Found, now time.
 	case cache.Serve:
 	}
 	return ""
-}
-
-func (x *exchange) cacheRequest() *cache.Request {
-	settings, fields := x.route.Cache, x.request.Fields
-	request := &x.asked
-	*request = cache.Request{URL: x.cacheURL(x.path, x.query), Route: x.route.Name, Fields: x.outbound.Fields, Heuristic: settings.Heuristic}
-	if !settings.IgnoreRequestDirectives {
-		request.Heed(fields)
-	}
-
-	// Backends build links from the authority as spelt, and from these, without saying so in Vary.
-	start := len(x.arena)
-	x.arena = append(append(x.arena, x.route.fingerprint...), x.ownScheme()...)
-	for i := range x.outbound.Fields {
-		switch field := &x.outbound.Fields[i]; {
-		case field.Name == message.XForwardedHost:
-			x.arena = appendAuthority(append(x.arena, ' '), field.Value)
-		case field.Name == message.XForwardedProto, field.Name == message.XForwardedPrefix, message.EqualFold(field.Spelling, "X-Forwarded-Port"):
-			x.arena = append(append(append(x.arena, '\n'), field.Spelling[len("X-Forwarded-"):]...), field.Value...)
-		}
-	}
-	request.Partition = x.arena.Since(start)
-
-	if fields.Has(message.Authorization) {
-		request.Credentials |= cache.ByAuthorization
-	}
-	if fields.Has(message.Cookie) {
-		request.Credentials |= cache.ByCookie
-	}
-	if auth := x.route.Auth; x.outbound.Fields.Has(message.ClientCert) || auth != nil && auth.Forward != nil {
-		request.Credentials |= cache.ByOtherMeans
-	}
-	return request
-}
-
-// cacheURL returns the cache's name for a target on the request's host. It leaves out the scheme,
-// so that a change made over one invalidates what was fetched over the other.
-func (x *exchange) cacheURL(path, query []byte) []byte {
-	start := len(x.arena)
-	x.arena = append(append(appendAuthority(x.arena, x.request.Host), path...), query...)
-	return x.arena.Since(start)
-}
-
-// appendAuthority appends an authority in lower case, without a default port.
-func appendAuthority(out, authority []byte) []byte {
-	if host, port := message.SplitAuthority(authority); len(port) == 0 || string(port) == "80" || string(port) == "443" {
-		authority = host
-	}
-	for _, c := range authority {
-		out = append(out, message.Lower(c))
-	}
-	return out
 }
 
 func (x *exchange) answerStored(entry *cache.Entry, now time.Time) *message.Failure {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -33,6 +32,7 @@ type fetch struct {
 	answered  bool
 	again     bool // the 304 was about other content
 	storing   atomic.Bool
+	settled   atomic.Bool // nothing more is awaited from the backend
 
 	news chan news
 	left chan struct{} // closed when the asker has finished
@@ -44,81 +44,15 @@ type news struct {
 	entry    *cache.Entry
 	failure  *message.Failure
 
-	status cache.Status
-	facts  attemptFacts
-}
-
-// fetch answers from a backend, by way of the cache.
-func (x *exchange) fetch(fill *cache.Fill, stale *cache.Entry) *message.Failure {
-	client := x.client.Context()
-	f := x.newFetch(fill, stale)
-	f.tail = cache.NewTail(client)
-	validates := f.start()
-	defer close(f.left)
-	// This also runs when the exchange is over, as a client may get a 304 while the fill goes on.
-	context.AfterFunc(client, f.abandon)
-
-	for {
-		var n news
-		select {
-		case n = <-f.news:
-		case <-client.Done():
-			return message.Fail(message.ClientGone, "")
-		}
-		if n.response != nil && n.response.Status < 200 {
-			if failure := x.client.Inform(n.response); failure != nil {
-				return failure
-			}
-			continue
-		}
-		n.status.Forward = x.cached.Forward
-		x.cached, x.attemptFacts, x.meter = n.status, n.facts, x.route.meterOf(n.facts.pool)
-		if n.entry != nil {
-			return x.answerStored(n.entry, time.Now())
-		}
-		if n.response != nil {
-			if validates && cache.AnswerNotModified(x.asked.Fields, n.response, time.Now()) { // the client's own conditions
-				x.cached.BackendStatus = 200
-			}
-			n.failure = x.respond(n.response)
-		}
-		return x.fallBack(stale, n.failure)
-	}
-}
-
-// fallBack answers a failure with the stale entry, if that allows it.
-func (x *exchange) fallBack(stale *cache.Entry, failure *message.Failure) *message.Failure {
-	switch now := time.Now(); {
-	case failure == nil || stale == nil || x.client.Answered() || failure.Kind.Side() == message.ClientSide:
-		return failure
-	case stale.CoversError(&x.asked, failure.Kind.Status(), now):
-		x.cached = cache.Status{Result: cache.StaleHit, Forward: x.cached.Forward, Detail: "stale-if-error"}
-		x.trace.Note("served stale after " + failure.Kind.String())
-		return x.answerStored(stale, now)
-	case stale.ForbidsStale() && x.cached.Forward == cache.ForStale && failure.Kind != message.BadResponse: // RFC 9111, 5.2.2.2
-		return &message.Failure{Kind: message.CannotRevalidate, Detail: failure.Kind.String(), Cause: failure.Cause}
-	default:
-		return failure
-	}
-}
-
-// refresh revalidates an entry with nobody waiting.
-func (x *exchange) refresh(fill *cache.Fill, stale *cache.Entry) {
-	f := x.newFetch(fill, stale)
-	f.tail = cache.NewTail(context.Background())
-	f.exchange.request.Method, f.exchange.outbound.Method = message.Get, message.Get
-	f.exchange.outbound.Fields.RemoveFunc(func(field *message.Field) bool {
-		return slices.Contains([]message.Name{message.Range, message.IfRange, message.IfNoneMatch, message.IfModifiedSince}, field.Name)
-	})
-	f.storing.Store(true)
-	close(f.left)
-	f.start()
-	f.abandon()
+	status     cache.Status
+	facts      attemptFacts
+	retryAfter time.Duration
 }
 
 func (x *exchange) newFetch(fill *cache.Fill, stale *cache.Entry) *fetch {
 	f := &fetch{fill: fill, stale: stale, asked: x.asked, origin: *x.client.Origin(), news: make(chan news), left: make(chan struct{})}
 	f.ctx, f.cancel = context.WithCancel(context.Background())
+	f.origin.Bound = nil // the client's own connections stay its own
 	f.stall.Limit = x.route.StallTimeout
 	f.stall.Touch()
 	f.exchange = exchanges.Get().(*exchange)
@@ -162,6 +96,16 @@ func (f *fetch) run() {
 	x.recycle()
 }
 
+// leave ends the asker's part. If the fetch is all but over, the asker sees it out, so that the
+// client's next request finds the upstream connection, and the place in the pool, free again.
+func (f *fetch) leave() {
+	close(f.left)
+	if f.settled.Load() {
+		<-f.ctx.Done()
+	}
+}
+
+// abandon ends the fetch, unless the cache or a waiter has a use for it.
 func (f *fetch) abandon() {
 	if f.fill.Abandon(f.storing.Load()) {
 		timer := time.AfterFunc(orphanLife, f.cancel)
@@ -172,7 +116,7 @@ func (f *fetch) abandon() {
 }
 
 func (f *fetch) tell(n news) {
-	n.facts, n.status.Result = f.exchange.attemptFacts, cmp.Or(n.status.Result, cache.Miss)
+	n.facts, n.retryAfter, n.status.Result = f.exchange.attemptFacts, f.exchange.retryAfter, cmp.Or(n.status.Result, cache.Miss)
 	select {
 	case f.news <- n:
 	case <-f.left:
@@ -190,9 +134,12 @@ func (f *fetch) Respond(response *message.Response) *message.Failure {
 			f.answered = false
 			return nil
 		}
+		f.settled.Store(true)
 		f.tell(news{entry: entry, status: cache.Status{Result: cache.Revalidated, BackendStatus: 304, Stored: refusal == "", Detail: string(refusal)}})
 		return nil
 	case f.stale != nil && f.stale.CoversError(&f.asked, response.Status, now):
+		skipBuffered(response.Body)
+		f.settled.Store(true)
 		f.tell(news{entry: f.stale, status: cache.Status{Result: cache.StaleHit, BackendStatus: response.Status, Detail: "stale-if-error"}})
 		return nil
 	case isHead && f.stale != nil && response.Status == 200: // RFC 9111, 4.3.5
@@ -209,10 +156,11 @@ func (f *fetch) Respond(response *message.Response) *message.Failure {
 
 // pass lends the asker a response that is not stored.
 func (f *fetch) pass(response *message.Response, refusal cache.Refusal) *message.Failure {
-	body := &fetchedBody{Body: response.Body, stall: &f.stall}
+	body := &fetchedBody{Body: response.Body, fetch: f}
 	if response.Body != nil {
 		response.Body = body
 	}
+	f.settled.Store(response.Body == nil)
 	f.tell(news{response: response, status: cache.Status{Detail: string(refusal)}})
 	<-f.left
 	return body.failure
@@ -224,12 +172,13 @@ func (f *fetch) keep(response *message.Response) *message.Failure {
 	head, told := response.Clone(), news{status: cache.Status{Stored: true}}
 	if told.response = head; response.Body == nil {
 		f.fill.Keep(nil, f.tail)
+		f.settled.Store(true)
 		f.tell(told)
 		return nil
 	}
 	head.Body = f.tail
 	f.tell(told)
-	body := &fetchedBody{Body: response.Body, stall: &f.stall}
+	body := &fetchedBody{Body: response.Body, fetch: f}
 	if lent := f.fill.Keep(body, f.tail); lent {
 		<-f.left
 	}
@@ -239,13 +188,14 @@ func (f *fetch) keep(response *message.Response) *message.Failure {
 // fetchedBody notes how a body ended, for the backend's breaker.
 type fetchedBody struct {
 	message.Body
-	stall   *clock.Stall
+	fetch   *fetch
 	failure *message.Failure
 }
 
 func (b *fetchedBody) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {
-	b.stall.Touch() // the time that the asker took is not the backend's
+	b.fetch.stall.Touch() // the time that the asker took is not the backend's
 	piece, last, b.failure = b.Body.Next(wait)
+	b.fetch.settled.Store(last || b.failure != nil)
 	return piece, last, b.failure
 }
 

@@ -17,29 +17,31 @@ func (x *exchange) invalidate(response *message.Response) {
 	if x.request.Method.Safe() || response.Status >= 400 {
 		return
 	}
-	x.store.Invalidate(string(x.cacheURL(x.path, x.query)))
-
-	own := string(appendAuthority(nil, x.request.Host))
-	base, err := url.Parse(x.scheme() + "://" + own + string(x.path))
-	if err != nil {
-		return
-	}
+	x.store.Invalidate(string(x.cacheURL()))
 	for _, name := range [...]message.Name{message.Location, message.ContentLocation} {
 		field := response.Fields.Last(name)
 		if field == nil {
 			continue
 		}
-		references := [][]byte{field.Value}
-		if len(x.route.prefix) > 0 && name == message.ContentLocation {
+		x.invalidateReference(field.Value)
+		if len(x.route.prefix) > 0 && name == message.ContentLocation { // Location has been restored already
 			restored := *field
 			x.restorePrefix(&restored)
-			references = append(references, restored.Value)
+			x.invalidateReference(restored.Value)
 		}
-		for _, reference := range references {
-			if other, err := base.Parse(string(reference)); err == nil && string(appendAuthority(nil, []byte(other.Host))) == own {
-				x.store.Invalidate(own + other.RequestURI())
-			}
-		}
+	}
+}
+
+// invalidateReference does nothing for another origin, or one site could empty another's cache.
+func (x *exchange) invalidateReference(reference []byte) {
+	own := string(x.appendAuthority(nil, x.request.Host))
+	base := &url.URL{Scheme: x.scheme(), Host: own, Path: "/"}
+	if target, err := url.Parse(base.Scheme + "://" + own + string(x.path)); err == nil {
+		base = target
+	}
+	other, err := base.Parse(string(reference))
+	if err == nil && other.Scheme == base.Scheme && string(x.appendAuthority(nil, []byte(other.Host))) == own {
+		x.store.Invalidate(own + other.RequestURI())
 	}
 }
 
@@ -56,7 +58,7 @@ func (x *exchange) purge() *message.Failure {
 			permitted[r.Name] = true
 		}
 	}
-	target, prefix := strings.CutSuffix(string(x.cacheURL(x.path, x.query)), "*")
+	target, prefix := strings.CutSuffix(string(x.cacheURL()), "*")
 	removed := x.store.Purge(target, prefix, func(route string) bool { return permitted[route] })
 	return x.answer(x.ownResponse(200), plainText, fmt.Appendf(nil, "Purged: %d\n", removed))
 }

@@ -44,7 +44,9 @@ func (x *exchange) relay(response *message.Response) *message.Failure {
 	if x.store.InUse() {
 		x.invalidate(response)
 	}
-	x.download = download{Body: response.Body, exchange: x, endsInStatus: x.request.Version == message.HTTP2 && response.Fields.IsGRPC()}
+	// A fetch must see a body break off, or it would store it as whole.
+	endsInStatus := x.request.Version == message.HTTP2 && !x.fetching && response.Fields.IsGRPC()
+	x.download = download{Body: response.Body, exchange: x, endsInStatus: endsInStatus}
 	if response.Body != nil {
 		response.Body = &x.download
 	}
