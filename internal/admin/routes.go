@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 
@@ -37,6 +38,9 @@ type routeReport struct {
 	RewriteHost     string        `json:"rewrite_host,omitempty"`
 	RequestHeaders  changesReport `json:"request_headers,omitzero"`
 	ResponseHeaders changesReport `json:"response_headers,omitzero"`
+
+	// Policies has the keys of those that are on, in the order in which they run.
+	Policies []string `json:"policies,omitempty"`
 
 	Traffic traffic `json:"traffic"`
 }
@@ -84,6 +88,7 @@ func describeRoute(route *config.Route, tags *tagroute.Table) routeReport {
 		RequestHeaders:  changesReport{namesOf(route.RequestHeaders.Set), route.RequestHeaders.Remove},
 		ResponseHeaders: changesReport{namesOf(route.ResponseHeaders.Set), route.ResponseHeaders.Remove},
 	}
+	report.Policies = policiesOf(route)
 	if route.PathRegex != nil {
 		report.PathRegex = route.PathRegex.String()
 	}
@@ -96,9 +101,25 @@ func describeRoute(route *config.Route, tags *tagroute.Table) routeReport {
 	return report
 }
 
+func policiesOf(route *config.Route) (keys []string) {
+	auth := cmp.Or(route.Auth, new(config.Auth))
+	for _, policy := range []struct {
+		key string
+		on  bool
+	}{
+		{"allow", len(route.Allow) > 0}, {"deny", len(route.Deny) > 0}, {"cors", route.CORS != nil}, {"rate_limit", route.RateLimit != nil},
+		{"auth.basic", auth.Basic != nil}, {"auth.jwt", auth.JWT != nil}, {"auth.forward", auth.Forward != nil}, {"compress", route.Compress},
+	} {
+		if policy.on {
+			keys = append(keys, policy.key)
+		}
+	}
+	return keys
+}
+
 // words are what a search looks in. They come from the report, so a search cannot probe a secret.
 func (r routeReport) words() []string {
-	words := slices.Concat([]string{r.Name, r.Path, r.ExactPath, r.PathRegex}, r.Listeners, r.Hosts, r.Methods, r.Headers)
+	words := slices.Concat([]string{r.Name, r.Path, r.ExactPath, r.PathRegex}, r.Listeners, r.Hosts, r.Methods, r.Headers, r.Policies)
 	for _, share := range r.Pools {
 		words = append(words, share.Name)
 	}

@@ -14,7 +14,7 @@
  *   listeners: {name: string, address: string}[], backends: number, serving: number, traffic: Traffic}} Status
  * @typedef {{name: string, listeners?: string[], hosts?: string[], path?: string, exact_path?: string,
  *   path_regex?: string, methods?: string[], headers?: string[], pools?: PoolShare[], redirect?: Answer,
- *   respond?: Answer, tags?: Origin[], traffic: Traffic}} Route
+ *   respond?: Answer, policies?: string[], tags?: Origin[], traffic: Traffic}} Route
  * @typedef {{address: string, weight: number, serving: boolean, reason?: string, share: number,
  *   in_flight: number, attempts: number, failed_attempts: number}} Backend
  * @typedef {{name: string, balance: string, source: string, service?: string, source_error?: string,

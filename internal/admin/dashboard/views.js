@@ -52,7 +52,7 @@ export function routeRow(route, history) {
   const points = history.record(["route", route.name], route.traffic);
   return el("tr",
     el("td", el("b", route.name), el("p.quiet", el("code", conditions(route))), ...origins(route.tags)),
-    el("td", ...action(route)),
+    el("td", ...action(route), route.policies && el("p.quiet", dotted(...route.policies))),
     ...measures.map((m) => el("td.measure", latest(points, m), plot(points, m))));
 }
 
