@@ -109,6 +109,8 @@ func (t trial) curl(address net.Addr) string {
 	}
 	if t.showHead {
 		line += " -i"
+	} else if t.onlyHead {
+		line += " -I"
 	}
 	if t.header != "" {
 		line += ` -H "` + t.header + `"`

@@ -40,7 +40,7 @@ func start(t *testing.T, ports Ports) string {
 	}
 }
 
-var curlLine = regexp.MustCompile(`(?m)^  curl(?: --http2-prior-knowledge)?( -i)?(?: -H "([^:]+): ([^"]+)")? (http://127\.0\.0\.1:\d+/\S*)$`)
+var curlLine = regexp.MustCompile(`(?m)^  curl(?: --http2-prior-knowledge)?( -[iI])?(?: -H "([^:]+): ([^"]+)")? (http://127\.0\.0\.1:\d+/\S*)$`)
 
 // curl does what a match of curlLine says, and returns what curl would print.
 func curl(t *testing.T, line []string) (status int, output string) {
@@ -50,6 +50,9 @@ func curl(t *testing.T, line []string) (status int, output string) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, line[4], nil)
 	if err != nil {
 		t.Fatal(err)
+	}
+	if line[1] == " -I" {
+		request.Method = http.MethodHead
 	}
 	if line[2] == "Host" {
 		request.Host = line[3]

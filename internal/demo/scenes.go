@@ -3,6 +3,7 @@ package demo
 import (
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
 )
 
@@ -24,6 +25,7 @@ type trial struct {
 	path     string
 	header   string
 	showHead bool
+	onlyHead bool // for content that a terminal cannot show
 	http2    bool
 	admin    bool // goes to the admin listener
 
@@ -93,6 +95,21 @@ var scenes = []scene{
 		pools: `
 - {name: store, balance: round_robin, backends: [$store1, $store2, $flaky], health_check: {path: /health, interval: 1s}}`,
 		visited: []string{"/store/cart", "/store/items/12", "/store/search?for=kettle"},
+	},
+	{
+		backends: map[string]http.Handler{"story": greet(strings.Repeat("a very, ", 500) + "very long page")},
+		routes: `
+- {name: limited, path: /limited, pool: web, rate_limit: {requests: 3, per: 10s}}
+- {name: story, path: /story, pool: story, compress: true}`,
+		pools: `
+- {name: story, backends: [$story]}`,
+		trials: []trial{
+			{about: "A rate limit: run it five times, for a 429 with Retry-After", path: "/limited", showHead: true, status: 200, shows: "Hello from web-"},
+			{
+				about: "Compression: the head of a 4 KB page in gzip", path: "/story", header: "Accept-Encoding: gzip", onlyHead: true,
+				status: 200, shows: "Content-Encoding: gzip",
+			},
+		},
 	},
 	{
 		trials: []trial{{about: "The readiness probe, on the admin listener", path: "/readyz", admin: true, showHead: true, status: 200, shows: "200 OK"}},
