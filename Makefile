@@ -26,7 +26,7 @@ lint:
 
 # The tools are built first so that their minutes do not count against the tests' timeout.
 e2e:
-	e2e/tools/apt-install git curl nghttp2-client:nghttp haproxy chromium nginx-light:nginx nodejs:node prometheus:promtool
+	e2e/tools/apt-install git curl nghttp2-client:nghttp haproxy chromium redis-server apache2-utils:htpasswd nginx-light:nginx nodejs:node prometheus:promtool
 	[ -n "$$CONSUL_BIN" ] || e2e/tools/build consul
 	[ -n "$$JAEGER_BIN" ] || e2e/tools/build jaeger
 	e2e/tools/apt-install buildah etcd-server:etcd ca-certificates:/etc/ssl/certs/ca-certificates.crt

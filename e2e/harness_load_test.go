@@ -107,11 +107,16 @@ type load struct {
 // startLoad sends requests to url until stop is called or the test ends.
 func startLoad(t *testing.T, url string) *load {
 	t.Helper()
+	return startLoadWith(t, url, func() client { return newClient(t) })
+}
+
+func startLoadWith(t *testing.T, url string, nextClient func() client) *load {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(context.Background(), loadLimit)
 	var clients sync.WaitGroup
 	l := &load{t: t, stop: func() { cancel(); clients.Wait() }}
 	for range loadClients {
-		c := newClient(t)
+		c := nextClient()
 		clients.Go(func() { l.send(ctx, c, url) })
 	}
 	t.Cleanup(l.stop)
