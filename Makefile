@@ -1,4 +1,4 @@
-.PHONY: build image-context test lint e2e bench
+.PHONY: build image-context test lint e2e soak bench
 
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/gateway
@@ -33,6 +33,13 @@ e2e:
 	[ -n "$$HELM_BIN" ] || e2e/tools/build helm
 	[ -n "$$KUBE_APISERVER_BIN" ] || e2e/tools/build kube-apiserver
 	go test -tags e2e -count=1 -timeout 15m $(E2E_FLAGS) ./e2e/...
+
+SOAK ?= 20m
+
+soak:
+	e2e/tools/apt-install git curl
+	[ -n "$$CONSUL_BIN" ] || e2e/tools/build consul
+	go test -tags e2e -count=1 -timeout 0 -v -run '^TestSoak$$' ./e2e -soak $(SOAK)
 
 # A full run first checks that the plain path allocates nothing.
 bench:
