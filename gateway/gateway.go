@@ -90,18 +90,18 @@ func (g *Gateway) open(cfg *config.Config) (err error) {
 	if g.observer.Tracer, err = telemetry.NewTracer(cfg.Tracing, g.log); err != nil {
 		return fmt.Errorf("tracing: %w", err)
 	}
-	first, err := g.prepare(cfg, new(generation))
-	if err != nil {
-		return err
-	}
-	g.current.Store(first)
+	// First, so that whoever finds a listener open can count on this one too.
 	if cfg.Admin.Address != config.AdminOff {
 		if g.admin, err = admin.Listen(cfg.Admin.Address, status{g}, g.log); err != nil {
-			first.unbind(new(generation))
 			return fmt.Errorf("admin.address: %w", err)
 		}
 	}
-	return nil
+	first, err := g.prepare(cfg, new(generation))
+	if err != nil && g.admin != nil {
+		g.admin.Close()
+	}
+	g.current.Store(first)
+	return err
 }
 
 // Addresses returns what the listeners are bound to, in the configuration's order.

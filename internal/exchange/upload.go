@@ -1,6 +1,9 @@
 package exchange
 
-import "github.com/gateway/gateway/internal/message"
+import (
+	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
+)
 
 // mostKept is the largest body that can be sent again.
 const mostKept = 64 << 10
@@ -45,6 +48,23 @@ func (u *upload) Next(wait bool) (piece []byte, last bool, failure *message.Fail
 		u.kept = append(u.kept, piece...)
 	}
 	return piece, u.ended, nil
+}
+
+// Divertible implements message.Divertible. Such a body has a length, which max_body has passed,
+// and which is too large to keep.
+func (u *upload) Divertible() int64 {
+	if u.replaying || u.exchange.request.Length <= mostKept {
+		return 0
+	}
+	return message.DivertibleOf(u.Upload)
+}
+
+// Divert implements message.Divertible.
+func (u *upload) Divert(pipe *socket.Pipe) (size int, last bool, failure *message.Failure) {
+	size, u.ended, failure = u.Upload.(message.Divertible).Divert(pipe)
+	u.read += int64(size)
+	u.exchange.received = u.read
+	return size, u.ended, failure
 }
 
 // Trailers implements message.Body.

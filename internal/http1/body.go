@@ -57,6 +57,21 @@ func (d *BodyDecoder) expect(state bodyState, limit int) {
 // Ended reports whether the whole body has been taken.
 func (d *BodyDecoder) Ended() bool { return d.state == bodyEnded }
 
+// Remaining returns how much content is still to come, if that is all that is; and otherwise 0.
+func (d *BodyDecoder) Remaining() int64 {
+	if d.framing != ByLength {
+		return 0
+	}
+	return d.remaining
+}
+
+// Skip takes n of the Remaining bytes unseen.
+func (d *BodyDecoder) Skip(n int) {
+	if d.remaining -= int64(n); d.remaining == 0 {
+		d.state = bodyEnded
+	}
+}
+
 // Close tells the decoder that no more bytes will come, and reports whether the body is whole.
 func (d *BodyDecoder) Close() bool {
 	if d.framing == ByClose {

@@ -105,8 +105,12 @@ func (c *conn) awaitRequest(deadline clock.Instant) error {
 		return nil
 	}
 	c.setIdle(true)
-	defer c.setIdle(false)
-	return c.socket.Fill(deadline)
+	err := c.socket.Fill(deadline)
+	c.setIdle(false)
+	if err != nil && errors.Is(err, socket.ErrInterrupted) && c.socket.Fill(0) == nil {
+		return nil // it is retired, but this request was already there
+	}
+	return err
 }
 
 func (c *conn) setIdle(idle bool) {

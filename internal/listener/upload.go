@@ -7,6 +7,7 @@ import (
 	"github.com/gateway/gateway/internal/clock"
 	"github.com/gateway/gateway/internal/http1"
 	"github.com/gateway/gateway/internal/message"
+	"github.com/gateway/gateway/internal/socket"
 	"github.com/gateway/gateway/internal/transfer"
 )
 
@@ -35,12 +36,23 @@ func (u *upload) reset(link transfer.Link, framing http1.Framing, length int64, 
 // Next implements message.Body.
 func (u *upload) Next(wait bool) (piece []byte, last bool, failure *message.Failure) {
 	piece, last, failure = u.Reader.Next(wait)
+	u.note(last, failure)
+	return piece, last, failure
+}
+
+// Divert implements message.Divertible.
+func (u *upload) Divert(pipe *socket.Pipe) (size int, last bool, failure *message.Failure) {
+	size, last, failure = u.Reader.Divert(pipe)
+	u.note(last, failure)
+	return size, last, failure
+}
+
+func (u *upload) note(last bool, failure *message.Failure) {
 	if failure != nil && failure.Kind != message.Interrupted {
 		u.broken.Store(true)
 	} else if last {
 		u.ended.Store(true)
 	}
-	return piece, last, failure
 }
 
 // Interrupt implements message.Upload.

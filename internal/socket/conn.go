@@ -60,7 +60,7 @@ func (c *Conn) Fill(deadline clock.Instant) error {
 				c.Release()
 			}
 			if err := c.wire.awaitInput(deadline); err != nil {
-				return err
+				return c.lastLook(err)
 			}
 		}
 		n, err := c.read(c.room())
@@ -68,6 +68,20 @@ func (c *Conn) Fill(deadline clock.Instant) error {
 			return err
 		}
 	}
+}
+
+// lastLook makes sure before a wait is given up: when the process is short of CPU, a timer can
+// come ahead of the news of input.
+func (c *Conn) lastLook(waitErr error) error {
+	if !errors.Is(waitErr, ErrTimeout) || !c.wire.suspect(true) {
+		return waitErr
+	}
+	n, err := c.read(c.room())
+	if c.received(n); errors.Is(err, errNothingYet) {
+		c.Release()
+		return waitErr
+	}
+	return err
 }
 
 // read does not wait.
@@ -129,15 +143,25 @@ func (c *Conn) Write(parts Parts, stall *clock.Stall) (written int, err error) {
 
 func (c *Conn) writeWire(parts Parts, stall *clock.Stall) (written int, err error) {
 	for n := 0; err == nil && parts.advance(n); written += n {
-		if n, err = c.wire.write(&parts, stall.Deadline()); n > 0 {
-			stall.Touch()
-		}
-		if err != nil && errors.Is(err, ErrTimeout) && !stall.Expired() {
-			err = nil // the other direction has moved meanwhile
-		}
+		n, err = c.wire.write(&parts, stall.Deadline())
+		err = progress(stall, n, err)
 	}
 	return written, err
 }
+
+// progress takes the result of one write, and returns its error if that is final.
+func progress(stall *clock.Stall, written int, err error) error {
+	if written > 0 {
+		stall.Touch()
+	}
+	if err != nil && errors.Is(err, ErrTimeout) && !stall.Expired() {
+		return nil // the other direction has moved meanwhile
+	}
+	return err
+}
+
+// IsCleartext reports whether the connection has no TLS, and so can be used with a Pipe.
+func (c *Conn) IsCleartext() bool { return c.secure == nil }
 
 // PeerState is what is known of the other end without reading.
 type PeerState uint8

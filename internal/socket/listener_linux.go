@@ -70,9 +70,10 @@ func (l *Listener) Accept() (*Conn, netip.AddrPort, error) {
 			}
 			c := new(Conn)
 			return c, addressOf(&peer), c.wire.open(fd)
+		case errno == unix.ECONNABORTED:
 		case stopped:
 			return nil, netip.AddrPort{}, net.ErrClosed
-		case errno != unix.EAGAIN && errno != unix.ECONNABORTED:
+		case errno != unix.EAGAIN:
 			return nil, netip.AddrPort{}, errorOf("accept", errno)
 		}
 	}

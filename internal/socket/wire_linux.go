@@ -178,7 +178,11 @@ func (w *wire) read(room []byte) (int, error) {
 
 // write waits until it can send some of the parts.
 func (w *wire) write(parts *Parts, deadline clock.Instant) (int, error) {
-	send := func(fd uintptr) (uintptr, syscall.Errno) { return sendParts(fd, parts) }
+	return w.send(deadline, func(fd uintptr) (uintptr, syscall.Errno) { return sendParts(fd, parts) })
+}
+
+// send repeats a call that writes, until the socket has room for it.
+func (w *wire) send(deadline clock.Instant, send func(fd uintptr) (uintptr, syscall.Errno)) (int, error) {
 	n, errno := w.with(send)
 	if errno == unix.EAGAIN {
 		w.blocked.Store(true)

@@ -13,6 +13,7 @@ import (
 // Filler waits for more bytes on a link: the socket itself, or something that also watches the wait.
 type Filler interface {
 	Fill(deadline clock.Instant) error
+	FillPipe(pipe *socket.Pipe, most int64, deadline clock.Instant) (int, error)
 }
 
 // Reader is a message.Body that comes from a socket. Its pieces are parts of the socket's buffer.
@@ -37,14 +38,33 @@ func (r *Reader) Next(wait bool) (piece []byte, last bool, failure *message.Fail
 		if failure != nil || len(piece) > 0 || r.decoder.Ended() || !wait {
 			return piece, r.decoder.Ended(), failure
 		}
-		failure = r.fill()
+		failure = r.afterWait(r.filler.Fill(r.link.Stall.Deadline()))
 	}
 	return nil, false, failure
 }
 
-func (r *Reader) fill() *message.Failure {
-	stall := r.link.Stall
-	switch err := r.filler.Fill(stall.Deadline()); {
+// Divertible implements message.Divertible.
+func (r *Reader) Divertible() int64 {
+	if conn := r.link.Conn; !conn.IsCleartext() || len(conn.Buffered()) > 0 {
+		return 0
+	}
+	return r.decoder.Remaining()
+}
+
+// Divert implements message.Divertible.
+func (r *Reader) Divert(pipe *socket.Pipe) (size int, last bool, failure *message.Failure) {
+	for size == 0 && failure == nil {
+		var err error
+		size, err = r.filler.FillPipe(pipe, r.decoder.Remaining(), r.link.Stall.Deadline())
+		failure = r.afterWait(err)
+	}
+	r.decoder.Skip(size)
+	return size, r.decoder.Ended(), failure
+}
+
+// afterWait returns a failure unless it is worth looking for content, or waiting again.
+func (r *Reader) afterWait(err error) *message.Failure {
+	switch stall := r.link.Stall; {
 	case err == nil:
 		stall.Touch()
 	case errors.Is(err, io.EOF):

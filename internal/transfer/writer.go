@@ -17,8 +17,9 @@ type Writer struct {
 	large    []byte // a piece that is not worth copying
 	tail     []byte // framing that follows large
 
-	ended bool
-	sent  int64
+	ended   bool
+	copying bool // no pipe could be had
+	sent    int64
 }
 
 // largePiece is the size from which a piece is sent from where it lies.
@@ -62,10 +63,41 @@ func (w *Writer) Finish() *message.Failure {
 		if failure := w.flush(); failure != nil || w.ended {
 			return failure
 		}
+		if pipe := w.pipe(); pipe != nil {
+			return w.splice(pipe)
+		}
 		if _, failure := w.take(true); failure != nil {
 			return failure
 		}
 	}
+}
+
+// worthAPipe is the size from which making a pipe costs less than copying.
+const worthAPipe = 128 << 10
+
+// pipe returns one if the rest of the body is better passed through it, and otherwise nil.
+func (w *Writer) pipe() *socket.Pipe {
+	if w.chunked || w.copying || !w.link.Conn.IsCleartext() || message.DivertibleOf(w.body) < worthAPipe {
+		return nil
+	}
+	pipe := socket.NewPipe()
+	w.copying = pipe == nil
+	return pipe
+}
+
+func (w *Writer) splice(pipe *socket.Pipe) *message.Failure {
+	defer pipe.Close()
+	for source := w.body.(message.Divertible); !w.ended; {
+		size, last, failure := source.Divert(pipe)
+		if failure != nil {
+			return failure
+		}
+		if err := w.link.Conn.WritePipe(pipe, w.link.Stall); err != nil {
+			return w.link.Peer.writeFailure(err)
+		}
+		w.sent, w.ended = w.sent+int64(size), last
+	}
+	return nil
 }
 
 func (w *Writer) take(wait bool) (took bool, failure *message.Failure) {

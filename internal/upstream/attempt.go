@@ -262,3 +262,11 @@ func (b *responseBody) Next(wait bool) (piece []byte, last bool, failure *messag
 	}
 	return piece, last, failure
 }
+
+// Divert implements message.Divertible.
+func (b *responseBody) Divert(pipe *socket.Pipe) (size int, last bool, failure *message.Failure) {
+	if size, last, failure = b.Reader.Divert(pipe); failure != nil {
+		failure = b.attempt.describe(failure)
+	}
+	return size, last, failure
+}

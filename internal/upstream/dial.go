@@ -62,7 +62,8 @@ func dialFailureKind(err error) message.Kind {
 	_, unresolved := errors.AsType[*net.DNSError](err)
 	netErr, isNetErr := errors.AsType[net.Error](err)
 	switch {
-	case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE), errors.Is(err, syscall.ENOBUFS):
+	case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE), errors.Is(err, syscall.ENOBUFS),
+		errors.Is(err, syscall.ENOMEM), errors.Is(err, syscall.ENOSPC): // the last is epoll's limit
 		return message.OutOfResources
 	case unresolved:
 		return message.NameNotResolved

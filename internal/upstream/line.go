@@ -32,6 +32,12 @@ func (l *line) Fill(deadline clock.Instant) error {
 	return l.conn.Fill(deadline)
 }
 
+// FillPipe implements transfer.Filler. Beside a body that large, watching costs nothing.
+func (l *line) FillPipe(pipe *socket.Pipe, most int64, deadline clock.Instant) (int, error) {
+	l.watch()
+	return l.conn.FillPipe(pipe, most, deadline)
+}
+
 func (l *line) watch() {
 	if l.unwatch == nil {
 		l.unwatch = context.AfterFunc(l.client.Context(), l.conn.Close)
