@@ -124,8 +124,11 @@ func (r *route) adopt(policies policy.Set) {
 	if policies.Auth == nil {
 		return
 	}
-	own := policies.Auth.Sets()
-	r.requestEdits.unwanted = append(r.requestEdits.unwanted, own...)
-	r.limitsByIdentity = policies.Limit != nil &&
-		slices.ContainsFunc(own, func(name string) bool { return message.Resembles(name, policies.Limit.Header) })
+	r.requestEdits.unwanted = append(r.requestEdits.unwanted, policies.Auth.Sets()...)
+	r.limitsByIdentity = policies.Limit != nil && r.authSets(policies.Limit.Header)
+}
+
+// authSets reports whether a request field comes from the route's authentication.
+func (r *route) authSets(field string) bool {
+	return r.policies.Auth != nil && slices.ContainsFunc(r.policies.Auth.Sets(), func(name string) bool { return message.Resembles(name, field) })
 }

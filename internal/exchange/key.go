@@ -20,7 +20,11 @@ func (x *exchange) hashKey() uint64 {
 	case config.ByPath:
 		key = x.pathKey
 	case config.ByHeader:
-		key, _ = x.request.Fields.Lookup(name)
+		fields := x.request.Fields
+		if x.route.authSets(name) {
+			fields = x.outbound.Fields
+		}
+		key, _ = fields.Lookup(name)
 	case config.ByCookie:
 		key = cookie(x.request.Fields, name)
 	default:
