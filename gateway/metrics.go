@@ -13,6 +13,7 @@ func (s status) Metrics() http.Handler {
 	return metrics.Handler(metrics.Sources{
 		Observer:     s.observer,
 		Reloads:      s.reloads,
+		Cache:        s.cache,
 		Pools:        func() map[string]*pool.Pool { return s.current.Load().pools },
 		Certificates: func() []certs.Expiry { return s.current.Load().tls.expiries() },
 		Connections:  func() (open, limit int) { return s.census.Open(), s.current.Load().cfg.Limits.Connections },

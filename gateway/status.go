@@ -30,7 +30,7 @@ func (s status) Ready() error {
 // View implements admin.Subject.
 func (s status) View() admin.View {
 	current := s.current.Load()
-	view := admin.View{Config: current.cfg, Snapshot: current.snapshot, Pools: current.pools, Observer: s.observer}
+	view := admin.View{Config: current.cfg, Snapshot: current.snapshot, Pools: current.pools, Observer: s.observer, Cache: s.cache}
 	view.Certificates = current.tls.expiries
 	if follower := current.tags.follower; follower != nil {
 		view.Tags, view.CatalogError = current.tags.table, follower.Err()

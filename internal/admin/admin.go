@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/gateway/gateway/config"
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/exchange"
 	"github.com/gateway/gateway/internal/pool"
@@ -35,6 +36,7 @@ type View struct {
 	Snapshot *exchange.Snapshot
 	Pools    map[string]*pool.Pool
 	Observer *telemetry.Observer
+	Cache    *cache.Store
 	// Addresses are what Config's listeners are bound to.
 	Addresses []net.Addr
 	// Certificates returns those in use, the soonest to expire first.

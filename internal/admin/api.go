@@ -64,6 +64,12 @@ type statusReport struct {
 	Backends  int              `json:"backends"`
 	Serving   int              `json:"serving"`
 	Traffic   traffic          `json:"traffic"`
+	Cache     cacheReport      `json:"cache,omitzero"`
+}
+
+type cacheReport struct {
+	Bytes int `json:"bytes"`
+	Size  int `json:"size"`
 }
 
 type listenerReport struct {
@@ -77,6 +83,7 @@ func (a api) status(url.Values) (statusReport, error) {
 		Name: view.Config.Via, Ready: true, Uptime: time.Since(a.started).Seconds(),
 		Routes: len(view.Config.Routes), Pools: len(view.Pools),
 	}
+	report.Cache.Bytes, report.Cache.Size = view.Cache.Usage()
 	if err := a.subject.Ready(); err != nil {
 		report.Ready, report.Reason = false, err.Error()
 	}

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/telemetry"
 )
 
@@ -18,6 +19,9 @@ type traffic struct {
 	// Errors are those answered with a 5xx.
 	Errors       uint64 `json:"errors"`
 	Microseconds uint64 `json:"microseconds"`
+	// CacheHits are those answered with stored content, and CacheMisses those that needed a backend's.
+	CacheHits   uint64 `json:"cache_hits,omitempty"`
+	CacheMisses uint64 `json:"cache_misses,omitempty"`
 }
 
 func (t *traffic) add(meter *telemetry.Meter) {
@@ -31,6 +35,15 @@ func (t *traffic) add(meter *telemetry.Meter) {
 			t.Errors += count
 		}
 		t.Microseconds += tally.Microseconds.Load()
+	}
+	for result, count := range meter.Cache.All() {
+		switch result {
+		case cache.Hit, cache.StaleHit, cache.Collapsed, cache.Revalidated:
+			t.CacheHits += count.Load()
+		case cache.Miss:
+			t.CacheMisses += count.Load()
+		case cache.Bypass:
+		}
 	}
 }
 

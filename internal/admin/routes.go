@@ -109,6 +109,7 @@ func policiesOf(route *config.Route) (keys []string) {
 	}{
 		{"allow", len(route.Allow) > 0}, {"deny", len(route.Deny) > 0}, {"cors", route.CORS != nil}, {"rate_limit", route.RateLimit != nil},
 		{"auth.basic", auth.Basic != nil}, {"auth.jwt", auth.JWT != nil}, {"auth.forward", auth.Forward != nil}, {"compress", route.Compress},
+		{"cache", route.Cache != nil},
 	} {
 		if policy.on {
 			keys = append(keys, policy.key)

@@ -112,6 +112,18 @@ var scenes = []scene{
 		},
 	},
 	{
+		backends: map[string]http.Handler{"news": http.HandlerFunc(news)},
+		routes: `
+- {name: news, path: /news, pool: news, cache: true}`,
+		pools: `
+- {name: news, backends: [$news]}`,
+		visited: []string{"/news/front"},
+		trials: []trial{{
+			about: "The cache: run it twice, and Cache-Status says hit while the time stands still",
+			path:  "/news", showHead: true, status: 200, shows: "Cache-Status: gateway; fwd=uri-miss; stored",
+		}},
+	},
+	{
 		trials: []trial{{about: "The readiness probe, on the admin listener", path: "/readyz", admin: true, showHead: true, status: 200, shows: "200 OK"}},
 	},
 }
@@ -127,6 +139,11 @@ func echo(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	_, _ = fmt.Fprintf(w, "%s %s %s\r\nHost: %s\r\n", r.Method, r.RequestURI, r.Proto, r.Host)
 	_ = r.Header.Write(w)
+}
+
+func news(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Cache-Control", "max-age=10")
+	_, _ = fmt.Fprintf(w, "The news at %s\n", time.Now().Format(time.TimeOnly))
 }
 
 // crash drops the connection without an answer, as a process that dies does.

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/pool"
 	"github.com/gateway/gateway/internal/telemetry"
@@ -24,6 +25,7 @@ import (
 type Sources struct {
 	Observer *telemetry.Observer
 	Reloads  *Reloads
+	Cache    *cache.Store
 	// Pools returns those in force, by name.
 	Pools func() map[string]*pool.Pool
 	// Certificates returns those in use, once for each file.
@@ -71,6 +73,7 @@ func (s *Sources) Collect(out chan<- prometheus.Metric) {
 	for _, p := range s.Pools() {
 		to.pool(p.Settings, p.Status())
 	}
+	to.cache(s.Cache, s.Observer.Meters())
 
 	to.add(buildInfo, 1, version(), runtime.Version())
 	open, limit := s.Connections()

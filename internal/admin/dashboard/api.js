@@ -2,7 +2,7 @@
 // The admin API, and the parts of its reports that the page uses.
 
 /**
- * @typedef {{requests: number, errors: number, microseconds: number}} Traffic
+ * @typedef {{requests: number, errors: number, microseconds: number, cache_hits?: number, cache_misses?: number}} Traffic
  * @typedef {{name: string, weight: number}} PoolShare
  * @typedef {{status: number, to?: string, scheme?: string, port?: number}} Answer
  * @typedef {{service: string, tag: string}} Origin
@@ -11,7 +11,8 @@
  * @typedef {{line: string, fields: string[]}} Head
  *
  * @typedef {{name: string, ready: boolean, reason?: string, uptime_seconds: number,
- *   listeners: {name: string, address: string}[], backends: number, serving: number, traffic: Traffic}} Status
+ *   listeners: {name: string, address: string}[], backends: number, serving: number, traffic: Traffic,
+ *   cache?: {bytes: number, size: number}}} Status
  * @typedef {{name: string, listeners?: string[], hosts?: string[], path?: string, exact_path?: string,
  *   path_regex?: string, methods?: string[], headers?: string[], pools?: PoolShare[], redirect?: Answer,
  *   respond?: Answer, policies?: string[], tags?: Origin[], traffic: Traffic}} Route

@@ -5,7 +5,7 @@ import { el, searchLink, set } from "./dom.js";
 import { bar, latest, plot } from "./plot.js";
 
 /**
- * @import {Backend, Certificate, Explanation, Failure, Origin, Pool, PoolShare, Route, Status, TagProblem} from "./api.js"
+ * @import {Backend, Certificate, Explanation, Failure, Origin, Pool, PoolShare, Route, Status, TagProblem, Traffic} from "./api.js"
  * @import {History} from "./plot.js"
  */
 
@@ -41,7 +41,26 @@ export function totals(status, history) {
     ...measures.map((m) => el("div.card", el("span.quiet", titles[m]), el("strong", latest(points, m)), plot(points, m))),
     el("div.card", el("span.quiet", "Backends serving"), el("strong", `${count(status.serving)} of ${count(status.backends)}`),
       status.backends > 0 && bar(status.serving / status.backends)),
+    ...(status.cache ? [cacheCard(status.cache, status.traffic)] : []),
   ];
+}
+
+/** @param {Traffic} traffic */
+const hitShare = ({ cache_hits = 0, cache_misses = 0 }) =>
+  cache_hits + cache_misses > 0 && `${Math.floor((100 * cache_hits) / (cache_hits + cache_misses))}%`;
+
+/** @param {Traffic} traffic */
+const hitsAndMisses = ({ cache_hits = 0, cache_misses = 0 }) => `hits ${count(cache_hits)} · misses ${count(cache_misses)}`;
+
+/**
+ * @param {NonNullable<Status["cache"]>} cache
+ * @param {Traffic} traffic
+ */
+function cacheCard({ bytes, size }, traffic) {
+  /** @param {number} n */
+  const mebibytes = (n) => count(+(n / 2 ** 20).toFixed(2));
+  return el("div.card", el("span.quiet", "Cache hits since the start"), el("strong", hitShare(traffic) || "–"),
+    el("span.quiet", hitsAndMisses(traffic)), el("span.quiet", `${mebibytes(bytes)} of ${mebibytes(size)} MiB`));
 }
 
 /**
@@ -52,7 +71,8 @@ export function routeRow(route, history) {
   const points = history.record(["route", route.name], route.traffic);
   return el("tr",
     el("td", el("b", route.name), el("p.quiet", el("code", conditions(route))), ...origins(route.tags)),
-    el("td", ...action(route), route.policies && el("p.quiet", dotted(...route.policies))),
+    el("td", ...action(route), route.policies && el("p.quiet", dotted(...route.policies)),
+      hitShare(route.traffic) && el("p.quiet", hitsAndMisses(route.traffic))),
     ...measures.map((m) => el("td.measure", latest(points, m), plot(points, m))));
 }
 
