@@ -139,7 +139,7 @@ func (x *exchange) ask() (*message.Response, *message.Failure) {
 		connector, depth = x.bind(), 1
 	}
 	if failure := x.attempt.Send(connector, upstream.Order{
-		Client: x.client, Request: &x.outbound, HeadLimit: x.headLimit, Fresh: x.metStale, Depth: depth,
+		Client: x.client, Request: &x.outbound, HeadLimit: x.headLimit, Fresh: x.metStale, Depth: depth, InFlight: x.backend.Load.InFlight(),
 		ConnectTimeout: x.pool.Settings.ConnectTimeout, ResponseTimeout: x.route.ResponseTimeout,
 	}); failure != nil {
 		return nil, failure

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"runtime"
 	"slices"
 
 	"github.com/pires/go-proxyproto"
@@ -19,6 +20,7 @@ import (
 
 // start takes a new connection through what comes before its first request, and then serves it.
 func (c *conn) start() {
+	growStack()
 	settings := c.settings()
 	isHTTP2, err := c.greet(settings)
 	switch {
@@ -31,6 +33,14 @@ func (c *conn) start() {
 	default:
 		c.serve()
 	}
+}
+
+// growStack gives a new goroutine the stack that an exchange needs, while there is nothing on it to move.
+//
+//go:noinline
+func growStack() {
+	var room [5 << 10]byte
+	runtime.KeepAlive(&room)
 }
 
 // greet reads any PROXY header, and runs any TLS handshake, each only if the listener has it.

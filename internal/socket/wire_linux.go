@@ -134,13 +134,24 @@ func (w *wire) interrupt() {
 // with runs a system call on the descriptor, unless that has been closed.
 func (w *wire) with(call func(fd uintptr) (uintptr, syscall.Errno)) (int, syscall.Errno) {
 	w.inUse.RLock()
-	defer w.inUse.RUnlock()
-	for !w.closed.Load() {
-		if result, errno := call(uintptr(w.fd)); errno != unix.EINTR {
-			return int(result), errno
-		}
+	result, errno := uintptr(0), unix.EBADF
+	if !w.closed.Load() {
+		result, errno = call(uintptr(w.fd))
 	}
-	return 0, unix.EBADF
+	w.inUse.RUnlock()
+	return int(result), errno
+}
+
+// transfer is with for the two calls that every request makes. After a system call each return is
+// mispredicted, so they do without the frames between.
+func (w *wire) transfer(call uintptr, data []byte) (int, syscall.Errno) {
+	w.inUse.RLock()
+	result, errno := uintptr(0), unix.EBADF
+	if !w.closed.Load() {
+		result, _, errno = syscall.RawSyscall6(call, uintptr(w.fd), uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), unix.MSG_NOSIGNAL, 0, 0)
+	}
+	w.inUse.RUnlock()
+	return int(result), errno
 }
 
 func errorOf(call string, errno syscall.Errno) error {
@@ -150,16 +161,13 @@ func errorOf(call string, errno syscall.Errno) error {
 	return os.NewSyscallError(call, errno)
 }
 
-// The calls below never block, so they skip the scheduler's bookkeeping, which would hand the
+// The calls below never block, so no signal interrupts them, and they skip the scheduler's bookkeeping, which would hand the
 // processor to another thread during a long send. recvfrom and sendto also skip the file layer.
 
 // read does not wait.
 func (w *wire) read(room []byte) (int, error) {
 	w.hasInput.Store(false) // first, so that no event is lost
-	n, errno := w.with(func(fd uintptr) (uintptr, syscall.Errno) {
-		n, _, errno := syscall.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&room[0])), uintptr(len(room)), 0, 0, 0)
-		return n, errno
-	})
+	n, errno := w.transfer(unix.SYS_RECVFROM, room)
 	if errno == unix.EAGAIN {
 		return 0, errNothingYet
 	}
@@ -178,6 +186,13 @@ func (w *wire) read(room []byte) (int, error) {
 
 // write waits until it can send some of the parts.
 func (w *wire) write(parts *Parts, deadline clock.Instant) (int, error) {
+	if len(parts[1])+len(parts[2]) == 0 {
+		if n, errno := w.transfer(unix.SYS_SENDTO, parts[0]); errno == 0 {
+			return n, nil
+		} else if errno != unix.EAGAIN {
+			return 0, errorOf("write", errno)
+		}
+	}
 	return w.send(deadline, func(fd uintptr) (uintptr, syscall.Errno) { return sendParts(fd, parts) })
 }
 
@@ -209,10 +224,6 @@ func sendParts(fd uintptr, parts *Parts) (uintptr, syscall.Errno) {
 			vector[count].SetLen(len(part))
 			count++
 		}
-	}
-	if count == 1 {
-		n, _, errno := syscall.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(vector[0].Base)), uintptr(vector[0].Len), unix.MSG_NOSIGNAL, 0, 0)
-		return n, errno
 	}
 	header := unix.Msghdr{Iov: &vector[0]}
 	header.SetIovlen(count)

@@ -26,6 +26,8 @@ type Order struct {
 	Fresh bool
 	// Depth is the most requests that may share a connection. Below 2, there is no pipelining.
 	Depth int
+	// InFlight is how many requests the backend has in hand.
+	InFlight int
 }
 
 // requestEnd returns what the response timeout counts from, given when the upload ended, if it has,
@@ -126,7 +128,7 @@ func (a *Attempt) Receive() (*message.Response, *message.Failure) {
 	response := &a.parser.Response
 	if a.final = response.Status >= 200; a.final {
 		if a.shareable && a.batchSize == 0 {
-			a.connector.governor.answeredAlone(a.Waited())
+			a.connector.governor.answeredAlone(a.Waited(), a.order.InFlight)
 		}
 		a.body.attempt = a
 		a.body.Reset(a.link(), &a.line, a.parser.Framing, response.Length, a.order.HeadLimit)

@@ -109,6 +109,7 @@ func (b *batch) lead(c *Connector) {
 			member.held.release()
 		}
 	}
+	report.inFlight = b.members[0].order.InFlight
 	c.governor.landed(report, len(b.members), clock.Now())
 }
 
@@ -139,6 +140,7 @@ type flight struct {
 	trusted  int // how many members, from the first, keep their responses
 	trouble  trouble
 	reusable bool
+	inFlight int // at the backend, when the batch formed
 	// took is from the write to the last response, and queued from the first response to the last.
 	took, queued time.Duration
 }

@@ -14,6 +14,10 @@ const (
 	// slowAnswer is the wait from which sharing a system call is no longer worth queueing for.
 	slowAnswer = 5 * time.Millisecond
 
+	// queueingEach is how much longer an answer may take for each request in flight.
+	queueingEach    = 25 * time.Microsecond
+	quickRemembered = time.Minute
+
 	shortestPause, longestPause = time.Second, time.Minute
 	// forgiveAfter is the time without a pause after which the next one is short again.
 	forgiveAfter = 30 * time.Second
@@ -38,6 +42,7 @@ type governor struct {
 	mu          sync.Mutex
 	slowRun     int // slow answers in a row, outside batches
 	strain      int
+	lastQuick   clock.Instant // of a quick answer, or a good batch
 	lastSlow    clock.Instant // when a slow batch last counted
 	pause       time.Duration
 	pausedUntil clock.Instant
@@ -45,15 +50,28 @@ type governor struct {
 }
 
 // answeredAlone takes the wait of a request that could have been in a batch, and was not.
-func (g *governor) answeredAlone(took time.Duration) {
+func (g *governor) answeredAlone(took time.Duration, inFlight int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	now := clock.Now()
 	if took <= slowAnswer {
+		g.lastQuick = now
+	}
+	if took <= g.patience(inFlight, now) {
 		g.slowRun = 0
-		g.on.Store(g.on.Load() || clock.Now() >= g.pausedUntil)
+		g.on.Store(g.on.Load() || now >= g.pausedUntil)
 	} else if g.slowRun++; g.slowRun >= longestSlowRun {
 		g.on.Store(false) // with no pause: pipelining was not the cause
 	}
+}
+
+// patience is slowAnswer, or more for a backend that is busy rather than slow: one that has been
+// quick of late, and has hundreds of requests in hand. That is when pipelining helps it most.
+func (g *governor) patience(inFlight int, now clock.Instant) time.Duration {
+	if now.Sub(g.lastQuick) > quickRemembered {
+		return slowAnswer
+	}
+	return min(max(slowAnswer, time.Duration(inFlight)*queueingEach), 4*slowAnswer)
 }
 
 func (g *governor) landed(f flight, size int, now clock.Instant) {
@@ -61,19 +79,19 @@ func (g *governor) landed(f flight, size int, now clock.Instant) {
 	g.batched.Add(uint64(size))
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	switch {
+	switch patience := g.patience(f.inFlight, now); {
 	case now < g.pausedUntil: // it was in the air when the pause began
 	case f.trouble == stalled, f.trouble == garbled, f.trouble == hungUp:
 		g.add(mostStrain, f.trouble, now)
 	case f.trouble != "":
 		g.add(dropStrain, f.trouble, now)
-	case f.queued > slowAnswer, f.took > 2*slowAnswer: // the first answer, or the rest, took too long
+	case f.queued > patience, f.took > 2*patience: // the first answer, or the rest, took too long
 		if now.Sub(g.lastSlow) > sameHiccup {
 			g.lastSlow = now
-			g.add(min(int(f.took/slowAnswer), mostSlowStrain), wasSlow, now)
+			g.add(min(int(f.took/patience), mostSlowStrain), wasSlow, now)
 		}
 	default:
-		g.slowRun = 0
+		g.slowRun, g.lastQuick = 0, now
 		g.add(-1, "", now)
 	}
 }

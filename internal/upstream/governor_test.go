@@ -23,7 +23,7 @@ type governed struct {
 func newGoverned() *governed {
 	g := &governed{now: clock.Now()}
 	g.log = slog.New(slog.NewTextHandler(&g.logged, nil))
-	g.answeredAlone(quick)
+	g.answeredAlone(quick, 1)
 	return g
 }
 
@@ -43,24 +43,24 @@ func (g *governed) want(t *testing.T, on bool, when string) {
 
 func TestOnlyAQuickAnswerTurnsPipeliningOn(t *testing.T) {
 	g := new(governed)
-	g.answeredAlone(slowAnswer + 1)
+	g.answeredAlone(slowAnswer+1, 1)
 	g.want(t, false, "after a slow answer")
-	g.answeredAlone(slowAnswer)
+	g.answeredAlone(slowAnswer, 1)
 	g.want(t, true, "after a quick answer")
 }
 
 func TestARunOfSlowAnswersTurnsItOffWithoutAPause(t *testing.T) {
 	g := newGoverned()
 	for range 2 {
-		g.answeredAlone(quick)
+		g.answeredAlone(quick, 1)
 		for range longestSlowRun - 1 {
-			g.answeredAlone(time.Second)
+			g.answeredAlone(time.Second, 1)
 		}
 	}
 	g.want(t, true, "after two short runs")
-	g.answeredAlone(time.Second)
+	g.answeredAlone(time.Second, 1)
 	g.want(t, false, "after a long run")
-	g.answeredAlone(quick)
+	g.answeredAlone(quick, 1)
 	g.want(t, true, "after a quick answer")
 }
 
@@ -123,10 +123,10 @@ func TestAQuickAnswerEndsOnlyAPauseThatIsOver(t *testing.T) {
 	g := newGoverned()
 	g.now = clock.After(time.Hour)
 	g.land(flight{trouble: stalled}, 1)
-	g.answeredAlone(quick)
+	g.answeredAlone(quick, 1)
 	g.want(t, false, "during the pause")
 	g.pausedUntil = clock.Now()
-	g.answeredAlone(quick)
+	g.answeredAlone(quick, 1)
 	g.want(t, true, "after the pause")
 }
 
@@ -150,4 +150,19 @@ func TestPausesDoubleUntilForgivenAndWarnOnce(t *testing.T) {
 	if lines := strings.Count(g.logged.String(), "\n"); lines != 1 || g.backOffs.Load() != 9 {
 		t.Errorf("%d lines for %d back-offs, want 1 for 9", lines, g.backOffs.Load())
 	}
+}
+
+func TestABusyBackendIsNotASlowOne(t *testing.T) {
+	g := new(governed)
+	g.answeredAlone(15*quick, 1000)
+	g.want(t, false, "for a backend that was never quick")
+
+	g = newGoverned()
+	for range 100 {
+		g.answeredAlone(15*quick, 1000)
+		g.land(flight{took: 25 * quick, queued: 10 * quick, inFlight: 1000}, 1)
+	}
+	g.want(t, true, "for a quick one with a long queue")
+	g.land(flight{took: 32 * quick, queued: 28 * quick, inFlight: 1000}, mostStrain)
+	g.want(t, false, "once requests wait behind each other")
 }
