@@ -1,0 +1,27 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"testing"
+)
+
+func TestDashboardShowsTheCache(t *testing.T) {
+	backend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=3600")
+	}))
+	t.Cleanup(backend.Close)
+	g := startGateway(t, fmt.Sprintf("routes: [{pool: app, cache: true}]\npools: [{name: app, backends: [%s]}]\n", backend.Listener.Addr()))
+	for range 4 {
+		response, err := backend.Client().Get(g.url("/"))
+		must(t, err)
+		response.Body.Close()
+	}
+	b := openDashboard(t, g)
+	b.awaitText("#totals", "75%")
+	b.awaitText("#totals", "of 256 MiB")
+	b.awaitText("#routes", "hits 3 · misses 1")
+}
