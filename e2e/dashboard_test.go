@@ -102,7 +102,7 @@ func TestDashboardFollowsABackendAndExplains(t *testing.T) {
 	b.awaitText("#failures", "503")
 
 	b.shortcut("e")
-	b.do(chromedp.KeyEvent("http://shop.example.com/api/users/7"+kb.Enter))
+	b.do(chromedp.KeyEvent("http://shop.example.com/api/users/7" + kb.Enter))
 	b.awaitText("#explanation", "GET /users/7 HTTP/1.1")
 	b.awaitText("#explanation", "api-canary: the request has no X-Canary field")
 
@@ -140,7 +140,7 @@ func TestDashboardShowsMarkupAsText(t *testing.T) {
 
 	b := openDashboard(t, g)
 	b.shortcut("e")
-	b.do(chromedp.KeyEvent("/<b/id=bold>"+kb.Enter))
+	b.do(chromedp.KeyEvent("/<b/id=bold>" + kb.Enter))
 	for _, part := range []string{"#routes", "#pools", "#failures", "#explanation"} {
 		b.awaitText(part, markup)
 	}

@@ -121,10 +121,10 @@ func (c *cluster) namespace(name string) {
 	c.do(http.MethodPost, "/api/v1/namespaces/"+name+"/serviceaccounts", "metadata: {name: default}")
 }
 
-// admit asks whether a pod, or a pod template, would be accepted.
-func (c *cluster) admit(namespace string, pod manifest) error {
+// admit asks whether a pod, or a pod template, would be accepted in the namespace "edge".
+func (c *cluster) admit(pod manifest) error {
 	body := manifest{"metadata": manifest{"name": "trial", "labels": pod.at("metadata", "labels")}, "spec": pod["spec"]}
-	_, err := c.try(http.MethodPost, "/api/v1/namespaces/"+namespace+"/pods?dryRun=All&fieldValidation=Strict", body.String())
+	_, err := c.try(http.MethodPost, "/api/v1/namespaces/edge/pods?dryRun=All&fieldValidation=Strict", body.String())
 	return err
 }
 
@@ -147,10 +147,10 @@ func slicePath(namespace, name string) string {
 	return "/apis/discovery.k8s.io/v1/namespaces/" + namespace + "/endpointslices/" + name
 }
 
-// setSlice makes or changes a slice of the Service "hello", whose port "http" has the given number.
-func (c *cluster) setSlice(namespace, name string, port int, endpoints string) {
+// setSlice makes or changes a slice of the Service "edge/hello", whose port "http" has the given number.
+func (c *cluster) setSlice(name string, port int, endpoints string) {
 	c.t.Helper()
-	c.do(http.MethodPatch, slicePath(namespace, name)+"?fieldManager=e2e", fmt.Sprintf(`
+	c.do(http.MethodPatch, slicePath("edge", name)+"?fieldManager=e2e", fmt.Sprintf(`
 apiVersion: discovery.k8s.io/v1
 kind: EndpointSlice
 metadata: {name: %s, labels: {kubernetes.io/service-name: hello}}

@@ -59,7 +59,7 @@ func (j *jaeger) awaitTrace(t *testing.T, service string, spans int) []jaegerSpa
 		Data []struct{ Spans []jaegerSpan }
 	}
 	eventually(t, fmt.Sprintf("one trace of %d spans in Jaeger", spans), func() bool {
-		body, err := readURL(t, "http://" + j.query + "/api/traces?service=" + service)
+		body, err := readURL(t, "http://"+j.query+"/api/traces?service="+service)
 		return err == nil && json.Unmarshal([]byte(body), &found) == nil && len(found.Data) == 1 && len(found.Data[0].Spans) == spans
 	})
 	return slices.SortedFunc(slices.Values(found.Data[0].Spans), func(a, b jaegerSpan) int { return int(a.StartTime - b.StartTime) })

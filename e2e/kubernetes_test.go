@@ -59,14 +59,14 @@ func TestKubernetes(t *testing.T) {
 		_, err := helm(t, c.kubeconfig(clusterAdminToken), append(args, "gateway", chart, "--namespace=edge")...)
 		must(t, err)
 		deployment := c.do(http.MethodGet, "/apis/apps/v1/namespaces/edge/deployments/gateway", "")
-		must(t, c.admit("edge", deployment.part("spec", "template")))
+		must(t, c.admit(deployment.part("spec", "template")))
 		return deployment
 	}
 
 	installed := release("install")
-	must(t, c.admit("edge", render(t, "")["Pod/gateway-test"]))
+	must(t, c.admit(render(t, "")["Pod/gateway-test"]))
 	loose := render(t, "securityContext: {allowPrivilegeEscalation: true}")["Deployment/gateway"]
-	if err := c.admit("edge", loose.part("spec", "template")); err == nil || !strings.Contains(err.Error(), "PodSecurity") {
+	if err := c.admit(loose.part("spec", "template")); err == nil || !strings.Contains(err.Error(), "PodSecurity") {
 		t.Fatalf("the namespace does not enforce the profile: %v", err)
 	}
 
@@ -91,7 +91,7 @@ func (c *cluster) acceptsTheExampleApp(t *testing.T) {
 	for _, object := range parseManifests(t, readText(t, "../examples/kubernetes/app.yaml")) {
 		c.do(http.MethodPost, collections[object.text("kind")]+"?fieldValidation=Strict", object.String())
 		if template := object.part("spec", "template"); template != nil {
-			must(t, c.admit("edge", template))
+			must(t, c.admit(template))
 		}
 	}
 }
@@ -107,15 +107,15 @@ func (c *cluster) deniesOtherNamespaces(t *testing.T) {
 // feedsTheImage runs the image as a kubelet would, with the chart's ConfigMap and service account.
 func (c *cluster) feedsTheImage(t *testing.T) {
 	const leaving = "conditions: {ready: false, serving: true, terminating: true}"
-	c.setSlice("edge", "one", 8080, "{addresses: [192.0.2.1]}, {addresses: [192.0.2.2], conditions: {ready: false}}")
+	c.setSlice("one", 8080, "{addresses: [192.0.2.1]}, {addresses: [192.0.2.2], conditions: {ready: false}}")
 	account := publicFolder(t, map[string]string{"token": c.token("edge", "gateway"), "namespace": "edge", "ca.crt": readText(t, c.caFile)})
 	g := buildImage(t).start(c.configuration(), "--volume="+account+":/var/run/secrets/kubernetes.io/serviceaccount:ro",
 		"--env=KUBERNETES_SERVICE_HOST=127.0.0.1", fmt.Sprintf("--env=KUBERNETES_SERVICE_PORT=%d", c.port))
 	g.awaitPool(t, "192.0.2.1:8080", "")
 
-	c.setSlice("edge", "two", 8081, "{addresses: [192.0.2.3]}")
+	c.setSlice("two", 8081, "{addresses: [192.0.2.3]}")
 	g.awaitPool(t, "192.0.2.1:8080 192.0.2.3:8081", "")
-	c.setSlice("edge", "one", 8080, "{addresses: [192.0.2.1], "+leaving+"}")
+	c.setSlice("one", 8080, "{addresses: [192.0.2.1], "+leaving+"}")
 	g.awaitPool(t, "192.0.2.3:8081", "")
 	c.do(http.MethodDelete, slicePath("edge", "two"), "")
 	g.awaitPool(t, "192.0.2.1:8080", "")
@@ -124,6 +124,6 @@ func (c *cluster) feedsTheImage(t *testing.T) {
 	g.awaitPool(t, "192.0.2.1:8080", "reaching the API server")
 	g.awaitReadiness(http.StatusOK)
 	c.start()
-	c.setSlice("edge", "one", 8080, "{addresses: [192.0.2.4]}")
+	c.setSlice("one", 8080, "{addresses: [192.0.2.4]}")
 	g.awaitPool(t, "192.0.2.4:8080", "")
 }

@@ -43,7 +43,7 @@ func TestPromtoolAcceptsTheMetrics(t *testing.T) {
 routes: [{name: 'a "quoted" \ <name>', path: /app, pool: app}]
 pools: [{name: app, backends: [%q], pipeline: 2, health_check: /}]`, startNginx(t, "a").address()))
 	awaitAnswers(t, g.url("/app"), "a")
-	page, err := readURL(t, "http://" + g.admin + "/metrics")
+	page, err := readURL(t, "http://"+g.admin+"/metrics")
 	must(t, err)
 	for _, name := range []string{"gateway_request_duration_seconds_bucket", "gateway_backend_healthy", "go_goroutines", "process_open_fds"} {
 		if !strings.Contains(page, name) {

@@ -164,3 +164,10 @@ func TestOnlyTheFirstClientGetsHintsAndTrailers(t *testing.T) {
 		tb.Equal(t, "trailers of a hit", len(hit.trailer), 0)
 	})
 }
+
+func TestAFetchThatBreaksOffUnseenIsRetried(t *testing.T) {
+	t.Parallel()
+	backend := tb.NewBackend(t, tb.InOrder(tb.Raw(tb.Head("HTTP/1.1 200 OK", tb.Chunked)+"not a size\r\n"), tb.Answer("saved")))
+	gw := tb.Start(t, "routes: [{pool: app, cache: true}]\npools: [{name: app, backends: [%s]}]", backend)
+	gw.Dial().Do(tb.Request("GET", "/", "")).WantBody("saved").WantField("Cache-Status", "gateway; fwd=uri-miss; detail=retried")
+}

@@ -106,9 +106,10 @@ func (c *collector) flushed(gw *tb.Gateway) (servers, attempts []span) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, s := range c.spans {
-		if s.Kind == tracepb.Span_SPAN_KIND_SERVER {
+		switch s.Kind {
+		case tracepb.Span_SPAN_KIND_SERVER:
 			servers = append(servers, s)
-		} else if s.Kind == tracepb.Span_SPAN_KIND_CLIENT {
+		case tracepb.Span_SPAN_KIND_CLIENT:
 			attempts = append(attempts, s)
 		}
 	}

@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -17,7 +18,7 @@ func TestHTTP2BecomesExactHTTP1(t *testing.T) {
 
 	f.head(1, true, pseudo("GET", "//a/%2F?b|c", "cookie: a=1", "x-two: 1", "cookie: b=2", "x-two: 2", "host: EXAMPLE.com")...)
 	for _, field := range awaitFrame[*http2.MetaHeadersFrame](f).RegularFields() {
-		tb.Equal(t, field.Name+" is expected", strings.Contains("content-length date via", field.Name), true)
+		tb.Equal(t, field.Name+" is expected", slices.Contains([]string{"content-length", "date", "via"}, field.Name), true)
 	}
 	backend.Next().WantLine("GET //a/%2F?b|c HTTP/1.1").WantField("Host", "example.com").WantField("Cookie", "a=1; b=2").
 		WantField("X-Two", "1", "2").WantNo("Content-Length", "Transfer-Encoding")

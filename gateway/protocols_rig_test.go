@@ -153,14 +153,14 @@ func (o outcome) wantFailure(status int, proxyError string) {
 type pairing struct{ client, backend dialect }
 
 // start runs a gateway between the two. routeKeys is YAML for its one route.
-func (p pairing) start(t *testing.T, routeKeys string, handler http.HandlerFunc, changes ...func(*httptest.Server)) (caller, *tb.Gateway) {
+func (p pairing) start(t *testing.T, routeKeys string, handler http.HandlerFunc) (caller, *tb.Gateway) {
 	authority := certstest.NewAuthority(t)
 	gw := tb.Start(t, `
 		listeners: [{%s address: "127.0.0.1:0"}]
 		limits: {target: 1KiB, head: 8KiB}
 		routes: [{pool: app, %s}]
 		pools: [{%s name: app, backends: [%q], connect_timeout: 15s}]`,
-		p.client.listenerKeys(authority), routeKeys, p.backend.poolKeys(authority), p.backend.serve(t, authority, handler, changes...))
+		p.client.listenerKeys(authority), routeKeys, p.backend.poolKeys(authority), p.backend.serve(t, authority, handler))
 	return p.client.caller(t, gw.Address(), &tls.Config{RootCAs: authority.Pool()}), gw
 }
 

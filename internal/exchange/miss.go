@@ -11,6 +11,19 @@ import (
 
 // fetch answers from a backend, by way of the cache.
 func (x *exchange) fetch(fill *cache.Fill, stale *cache.Entry) *message.Failure {
+	begun, failure := x.follow(fill, stale)
+	// The fetch retries up to a response's head. If the body then broke off before this client had
+	// any of it, the request can still be saved.
+	if begun && failure != nil && x.safeToRepeat(failure) && x.pool.Settings.Retries.Attempts > 0 && x.pool.SpendRetry() {
+		x.pool.CountRetry()
+		x.retries, x.cached = 1, cache.Status{Result: cache.Miss, Forward: x.cached.Forward, Detail: "retried"}
+		failure = x.forward()
+	}
+	return x.fallBack(stale, failure)
+}
+
+// follow starts a fetch and answers with its outcome. begun is whether that was a backend's response.
+func (x *exchange) follow(fill *cache.Fill, stale *cache.Entry) (begun bool, _ *message.Failure) {
 	client := x.client.Context()
 	f := x.newFetch(fill, stale)
 	f.tail = cache.NewTail(client)
@@ -24,18 +37,19 @@ func (x *exchange) fetch(fill *cache.Fill, stale *cache.Entry) *message.Failure 
 		select {
 		case n = <-f.news:
 		case <-client.Done():
-			return message.Fail(message.ClientGone, "")
+			return false, message.Fail(message.ClientGone, "")
 		}
 		if n.response != nil && n.response.Status < 200 {
+			x.informed = true
 			if failure := x.client.Inform(n.response); failure != nil {
-				return failure
+				return false, failure
 			}
 			continue
 		}
 		n.status.Forward = x.cached.Forward
 		x.cached, x.attemptFacts, x.retryAfter, x.meter = n.status, n.facts, n.retryAfter, x.route.meterOf(n.facts.pool)
 		if n.entry != nil {
-			return x.answerStored(n.entry, time.Now())
+			return false, x.answerStored(n.entry, time.Now())
 		}
 		if n.response != nil {
 			// The backend has not seen the client's own conditions.
@@ -46,7 +60,7 @@ func (x *exchange) fetch(fill *cache.Fill, stale *cache.Entry) *message.Failure 
 				x.cached.Stored = false
 			}
 		}
-		return x.fallBack(stale, n.failure)
+		return n.response != nil, n.failure
 	}
 }
 
