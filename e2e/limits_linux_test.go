@@ -37,7 +37,7 @@ func dialNarrow(t *testing.T, address string) rawConn {
 
 func TestLimitsLeaveRoomForANormalClientAmongSlowOnes(t *testing.T) {
 	const ofEachKind, rounds, answerSize = 1000, 10, 16 << 20
-	const memory = 512 << 20 // each exchange under way holds buffers
+	const memory = 512 << 20                                             // each exchange under way holds buffers
 	g := startCappedAt(t, memory, oneRoute+"limits: {head_timeout: 1m}") // so that none is shed
 	write := func(conn rawConn, text string) rawConn {
 		_, err := io.WriteString(conn, text)
