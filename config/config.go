@@ -59,7 +59,7 @@ const AdminOff = "off"
 
 // Admin is the listener for probes and operators.
 type Admin struct {
-	Address string `yaml:"address" default:"127.0.0.1:9901" format:"admin" doc:"host:port to listen on, or off."`
+	Address string `yaml:"address" default:"127.0.0.1:9901" short:"true" format:"admin" doc:"host:port to listen on, or off."`
 }
 
 // Size is a number of bytes, written with a unit such as KiB.

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"reflect"
 	"strings"
 	"unicode/utf8"
@@ -180,7 +181,11 @@ func (l *loader) decodeList(n *yaml.Node, v reflect.Value, k *key) {
 	case n.Kind == yaml.ScalarNode && (inner == nil || inner.short != nil):
 		items = []*yaml.Node{n}
 	case n.Kind != yaml.SequenceNode:
-		l.reject(self, bad("%s takes a list, not %s", k.name, kindOf(n)).hint(`start each item with "- "`))
+		hint := `start each item with "- "`
+		if inner != nil && inner.byName["name"] != nil {
+			hint += fmt.Sprintf(", as in - {name: NAME, %s: ...}", inner.names[1])
+		}
+		l.reject(self, bad("%s takes a list, not %s", k.name, kindOf(n)).hint("%s", hint))
 		return
 	}
 	if len(items) < k.minItems {

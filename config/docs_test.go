@@ -112,6 +112,8 @@ func valueOf(typ reflect.Type, k *key) string {
 		return "`" + strings.Join(k.oneOf, "`, `") + "`"
 	case s != nil && s.short != nil:
 		return "section, or just its `" + s.short.name + "`"
+	case k.max != "" && k.min == "":
+		return fmt.Sprintf("%s, up to %s", kind, k.max)
 	case k.max != "":
 		return fmt.Sprintf("%s, %s to %s", kind, k.min, k.max)
 	case k.min != "":

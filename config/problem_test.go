@@ -70,7 +70,7 @@ func TestOneLineForEachMistake(t *testing.T) {
 		{"via: ${A", "not closed"},
 		{"via: ${A-b}", "not a variable's name"},
 		{"defaults: &d {}", "x-"},
-		{"admin: off", "its keys are address"},
+		{"log: debug", "its keys are level"},
 		{"log.level: info", "unknown key"},
 		{"log: {level: warning}", `did you mean "warn"`},
 		{"limits: {head: 64}", "64KiB"},

@@ -89,7 +89,7 @@ func readPEM(path string) ([]byte, error) {
 
 func (l *loader) rejectFile(field any, err error) {
 	if err != nil {
-		l.reject(field, bad("%v", err).hint("give a readable PEM file; a key must match its certificate"))
+		l.reject(field, bad("%v", err).hint("give a whole PEM file, and with a certificate its own key"))
 	}
 }
 

@@ -120,7 +120,8 @@ func (c *soakClient) act(ctx context.Context) (target string, err error) {
 }
 
 func (c *soakClient) exchange(ctx context.Context, target string, r soakRequest) (err error) {
-	if c.connUses++; c.connUses%100 == 0 {
+	// net/http gives a connection up by itself when it is short of CPU. Nothing is lost by that.
+	if c.connUses++; c.connUses%100 == 0 || c.conn != nil && c.conn.Reserve() != nil {
 		c.hangUp()
 	}
 	if c.conn == nil {

@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	tb "github.com/gateway/gateway/internal/testbed"
@@ -92,4 +93,22 @@ func TestAFillFromBeforeAnInvalidationIsNotStored(t *testing.T) {
 			r.get("/").want(200, "new")
 		}
 	})
+}
+
+func TestExplainingAPurgeRemovesNothing(t *testing.T) {
+	t.Parallel()
+	backend := tb.NewBackend(t, tb.Raw(tb.Response("200 OK", "kept", "Cache-Control: max-age=60")))
+	gw := tb.Start(t, `
+		admin: 127.0.0.1:0
+		routes: [{pool: app, cache: {purge_from: [127.0.0.1]}}]
+		pools: [{name: app, backends: [%s]}]`, backend)
+	client := gw.Dial()
+	client.Do(tb.Head("GET /x HTTP/1.1", "Host: a.test")).WantBody("kept")
+	for from, outcome := range map[string]string{"127.0.0.1": `"answer"`, "192.0.2.1": `"refuse"`} {
+		question := "GET /api/explain?method=PURGE&url=http://a.test/x&client=" + from + " HTTP/1.1"
+		answer := tb.Dial(t, gw.AdminAddress().String()).Do(tb.Head(question, "Host: localhost")).WantStatus(200)
+		tb.Equal(t, answer.Body+" has "+outcome, strings.Contains(answer.Body, outcome), true)
+	}
+	client.Do(tb.Head("GET /x HTTP/1.1", "Host: a.test")).WantBody("kept")
+	backend.WantRequests(1)
 }

@@ -63,7 +63,7 @@ func oneLine(err error) string { return strings.Join(strings.Fields(err.Error())
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "gateway",
-		Short: "A reverse proxy for static backends and Consul services",
+		Short: "A reverse proxy and load balancer",
 		Example: `  gateway demo
   gateway run --to 127.0.0.1:3000
   gateway run -c gateway.yaml`,

@@ -14,9 +14,6 @@ const mostLooks = 4
 
 // serveCached is forward for a route with a cache.
 func (x *exchange) serveCached() *message.Failure {
-	if x.request.Method == purge {
-		return x.purge()
-	}
 	if reason := x.bypassReason(); reason != "" {
 		x.cached = cache.Status{Result: cache.Bypass, Forward: reason}
 		return x.forward()

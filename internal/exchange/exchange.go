@@ -125,6 +125,8 @@ func (x *exchange) run() *message.Failure {
 		return x.redirect()
 	case route.Respond != nil:
 		return x.answer(x.ownResponse(route.Respond.Status), plainText, route.content)
+	case route.Cache != nil && x.request.Method == purge:
+		return x.purge()
 	case x.explaining:
 		return x.rehearse()
 	case route.Cache != nil:

@@ -52,6 +52,10 @@ func (x *exchange) purge() *message.Failure {
 	if !x.mayPurge(x.route) {
 		return message.Fail(message.Forbidden, "it may not purge")
 	}
+	if x.explaining {
+		x.notes = append(x.notes, "The request would purge the cache. Nothing was removed.")
+		return x.answer(x.ownResponse(200), nil, nil)
+	}
 	permitted := map[string]bool{}
 	for _, r := range x.routes {
 		if x.mayPurge(r) {

@@ -72,9 +72,14 @@ func Start(settings *config.Pool, source discovery.Source, secure *certs.Client,
 	} else {
 		p.feed = newFeed(source)
 	}
+	known := previous != nil && p.feed == previous.feed
 	p.feed.follow(p, func(update discovery.Update) {
 		if update.Err == nil {
 			p.replace(update.Backends)
+			if len(update.Backends) == 0 && !known {
+				p.family.log.Warn("the pool's source lists no backends; check the name of the service, and any tags, filter or port")
+			}
+			known = true
 		}
 		answered()
 	})

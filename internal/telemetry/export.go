@@ -2,9 +2,11 @@ package telemetry
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"os"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -75,6 +77,9 @@ func (e *reportingExporter) ExportSpans(ctx context.Context, spans []sdk.ReadOnl
 	}
 	switch wasFailing := e.failing.Swap(err != nil); {
 	case err != nil && !wasFailing:
+		if strings.Contains(err.Error(), "malformed HTTP response") {
+			err = fmt.Errorf("%w (if this is the collector's gRPC port, set tracing.protocol: grpc)", err)
+		}
 		e.log.Warn("cannot export spans; they are dropped meanwhile", "error", err)
 	case err == nil && wasFailing:
 		e.log.Info("exporting spans again")
