@@ -43,8 +43,13 @@ const (
 	reset
 )
 
-// parkAfter is how long a connection waits for a request before it gives up its goroutine.
-const parkAfter = time.Second
+const (
+	// parkAfter is how long a connection waits for a request before it gives up its goroutine.
+	parkAfter = time.Second
+	// crowd is the number of connections from which none waits at all. The runtime is slow to give
+	// back the memory of stacks, so it is best not to have many at once.
+	crowd = 2048
+)
 
 // serve runs exchanges until the connection ends, or has been idle long enough to be parked.
 func (c *conn) serve() {
@@ -54,7 +59,13 @@ func (c *conn) serve() {
 		c.idleEnd = cmp.Or(c.idleEnd, now.Add(c.settings().IdleTimeout))
 		switch err := c.awaitRequest(min(c.idleEnd, now.Add(parkAfter))); {
 		case err == nil:
+			first := !c.served
 			end = c.serveRequest()
+			if end == keepOpen && (first || c.listener.census.Open() > crowd) { // many clients ask only once
+				c.idleEnd = clock.After(c.settings().IdleTimeout)
+				c.park()
+				return
+			}
 		case errors.Is(err, socket.ErrTimeout) && clock.Now() < c.idleEnd:
 			c.park()
 			return
@@ -68,9 +79,15 @@ func (c *conn) serve() {
 	}
 }
 
+func (c *conn) resume() {
+	growStack()
+	c.setIdle(false)
+	c.serve()
+}
+
 func (c *conn) park() {
 	c.setIdle(true)
-	c.socket.Park(c.idleEnd, c.serve)
+	c.socket.Park(c.idleEnd, c.resume)
 }
 
 func (c *conn) close(end ending) {

@@ -95,6 +95,10 @@ func (c *Conn) read(room []byte) (int, error) {
 // Park lets the caller's goroutine end in place of waiting in Fill. It runs resume in a new one as
 // soon as Fill might return, or sooner.
 func (c *Conn) Park(deadline clock.Instant, resume func()) {
+	if len(c.Buffered()) > 0 || c.secure != nil && c.secure.more {
+		go resume()
+		return
+	}
 	c.Release()
 	c.wire.park(deadline, resume)
 }

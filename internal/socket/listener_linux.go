@@ -69,6 +69,7 @@ func (l *Listener) Accept() (*Conn, netip.AddrPort, error) {
 				l.Close()
 			}
 			c := new(Conn)
+			c.wire.hasInput.Store(true) // the request has often come already
 			return c, addressOf(&peer), c.wire.open(fd)
 		case errno == unix.ECONNABORTED:
 		case stopped:

@@ -30,29 +30,37 @@ var polling struct {
 	current *poller
 }
 
-// watch starts reporting w's events. Those that are already due are reported too.
+// watch makes w known to the poller.
 func watch(w *wire) (err error) {
 	polling.Lock()
+	defer polling.Unlock()
 	if polling.current == nil {
-		polling.current, err = startPoller()
+		if polling.current, err = startPoller(); err != nil {
+			return err
+		}
 	}
 	p := polling.current
-	if err == nil {
-		if missing := w.fd + 1 - len(p.wires); missing > 0 {
-			p.wires = append(p.wires, make([]*wire, missing)...)
-		}
-		p.wires[w.fd] = w
-		p.count++
+	if missing := w.fd + 1 - len(p.wires); missing > 0 {
+		p.wires = append(p.wires, make([]*wire, missing)...)
 	}
-	polling.Unlock()
-	if err != nil {
-		return err
-	}
+	p.wires[w.fd], w.poller = w, p
+	p.count++
+	return nil
+}
 
+// subscribe starts reporting w's events, if that has not been done. Those that are already due are
+// reported too. It is put off until the first wait, which a short connection may never come to.
+func (w *wire) subscribe() error {
+	if w.subscribed.Load() || w.subscribed.Swap(true) {
+		return nil
+	}
 	event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET, Fd: int32(w.fd)}
-	if _, _, errno := syscall.RawSyscall6(unix.SYS_EPOLL_CTL, uintptr(p.fd), unix.EPOLL_CTL_ADD, uintptr(w.fd), uintptr(unsafe.Pointer(&event)), 0, 0); errno != 0 {
-		forget(w)
-		return os.NewSyscallError("epoll_ctl", errno)
+	if _, errno := w.with(func(fd uintptr) (uintptr, syscall.Errno) {
+		_, _, errno := syscall.RawSyscall6(unix.SYS_EPOLL_CTL, uintptr(w.poller.fd), unix.EPOLL_CTL_ADD, fd, uintptr(unsafe.Pointer(&event)), 0, 0)
+		return 0, errno
+	}); errno != 0 {
+		w.close() // no wait on it could ever end
+		return errorOf("epoll_ctl", errno)
 	}
 	return nil
 }

@@ -81,9 +81,8 @@ func (w *waiter) wake() {
 	}
 }
 
-func (w *waiter) stop() {
+func (w *waiter) stopTimer() {
 	if timer := w.timer.Load(); timer != nil {
 		timer.Stop()
 	}
-	w.wake()
 }

@@ -24,6 +24,9 @@ type wire struct {
 	inUse  sync.RWMutex // keeps fd from being closed, and reused, under a system call
 	closed atomic.Bool
 
+	poller     *poller
+	subscribed atomic.Bool
+
 	hasInput atomic.Bool
 	// mayEnd is set once a short read no longer shows that all was read: an end of input may
 	// have shared its event with data, or urgent data may have cut it short.
@@ -38,7 +41,6 @@ type wire struct {
 func (w *wire) open(fd int) error {
 	w.fd = fd
 	w.input.init()
-	w.output.init()
 	err := watch(w)
 	if err != nil {
 		_ = unix.Close(fd)
@@ -64,7 +66,10 @@ func (w *wire) adopt(socket netSocket) error {
 	if err := errors.Join(err, os.NewSyscallError("dup", dupErr)); err != nil {
 		return err
 	}
-	return w.open(fd)
+	if err := w.open(fd); err != nil {
+		return err
+	}
+	return w.subscribe()
 }
 
 const (
@@ -95,7 +100,7 @@ func (w *wire) readable() bool { return w.hasInput.Load() || w.closed.Load() }
 
 // suspect reports whether it takes a read to tell that the socket is quiet.
 func (w *wire) suspect(sure bool) bool {
-	if sure {
+	if sure || !w.subscribed.Load() {
 		w.hasInput.Store(true)
 	}
 	return w.readable()
@@ -108,6 +113,10 @@ func (w *wire) awaitInput(deadline clock.Instant) error {
 			return ErrInterrupted
 		case w.readable():
 			return nil
+		case !w.subscribed.Load():
+			if err := w.subscribe(); err != nil {
+				return err
+			}
 		case !w.input.wait(deadline):
 			return ErrTimeout
 		}
@@ -119,7 +128,7 @@ func (w *wire) park(deadline clock.Instant, resume func()) {
 	case <-w.input.signal: // an old wake-up; what it was about is looked at next
 	default:
 	}
-	if w.readable() || w.interrupted.Load() {
+	if w.subscribe() != nil || w.readable() || w.interrupted.Load() {
 		go resume()
 		return
 	}
@@ -200,6 +209,12 @@ func (w *wire) write(parts *Parts, deadline clock.Instant) (int, error) {
 func (w *wire) send(deadline clock.Instant, send func(fd uintptr) (uintptr, syscall.Errno)) (int, error) {
 	n, errno := w.with(send)
 	if errno == unix.EAGAIN {
+		if err := w.subscribe(); err != nil {
+			return 0, err
+		}
+		if w.output.signal == nil { // most connections never need it
+			w.output.init()
+		}
 		w.blocked.Store(true)
 		defer w.blocked.Store(false)
 		// Once more at first, as room may have come before the poller knew that it was wanted.
@@ -242,7 +257,7 @@ func (w *wire) control(call func(fd int) error) {
 
 func (w *wire) peerState() PeerState {
 	polled := []unix.PollFd{{Events: unix.POLLRDHUP}}
-	if w.mayEnd.Load() {
+	if w.mayEnd.Load() || !w.subscribed.Load() {
 		w.control(func(fd int) error {
 			polled[0].Fd = int32(fd)
 			_, err := unix.Poll(polled, 0)
@@ -278,6 +293,7 @@ func (w *wire) close() {
 	}
 	forget(w)
 	_, _, _ = syscall.RawSyscall(unix.SYS_CLOSE, uintptr(w.fd), 0, 0)
-	w.input.stop()
-	w.output.stop()
+	w.input.stopTimer()
+	w.output.stopTimer()
+	w.wake(inputEvents)
 }
