@@ -24,6 +24,7 @@ type options struct {
 	svgFile    string
 	gateway    string // a binary to measure in place of a fresh build
 	perfFile   string
+	oneCore    bool
 }
 
 // roles are what this program does when it runs itself, each with one argument.
@@ -57,6 +58,7 @@ func parseFlags() (opts options, err error) {
 	flag.StringVar(&opts.svgFile, "svg", "", "also draw the summary in this `file`")
 	flag.StringVar(&opts.gateway, "gateway", "", "measure this `binary` in place of a fresh build")
 	flag.StringVar(&opts.perfFile, "perf", "", "perf record the gateway in an extra round of one row, into this `file`")
+	flag.BoolVar(&opts.oneCore, "one-core", false, "put the proxy on the core of the load and the backend, so that it never waits idle for them")
 	flag.Parse()
 
 	if opts.rows, err = choose(rows, *rowNames); err != nil {

@@ -59,6 +59,9 @@ func (r *rig) chooseCores() error {
 		}
 	}
 	r.loadCores, r.proxyCores = cores[:1], []int{cores[1], cores[2%len(cores)]}
+	if r.oneCore {
+		r.proxyCores = []int{cores[0], cores[1]}
+	}
 	return nil
 }
 
