@@ -108,7 +108,6 @@ func TestTheAccessLogIsOffByDefault(t *testing.T) {
 }
 
 func TestAStuckAccessLogDropsLinesAndCountsThem(t *testing.T) {
-	t.Parallel()
 	reader, writer := io.Pipe()
 	gw, client, stop := startLogging(t, writer, logsJSON+noRoutes)
 	const requests = 2500 // of over 8 KiB each when escaped, which is more than twice what is held

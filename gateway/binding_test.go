@@ -115,7 +115,6 @@ func TestAnEarlyChallengeKeepsTheBoundConnection(t *testing.T) {
 
 // The answer races with the end of the upload, hence the repeats.
 func TestAChallengeAfterAWholeUploadKeepsTheBoundConnection(t *testing.T) {
-	t.Parallel()
 	backend := tb.NewBackend(t, namesItsConnection("a"))
 	client := tb.Proxy(t, backend).Dial()
 	request := tb.Request("POST", "/", strings.Repeat("x", 9000), "Authorization: NTLM TlRMTVNTUAAB", "X-Challenge: NTLM TlRMTVNTUAAC")

@@ -140,7 +140,6 @@ func (s *changingSite) visit(c caller, random *rand.Rand, page int, user string)
 }
 
 func TestNoAnswerGoesToTheWrongRequest(t *testing.T) {
-	t.Parallel()
 	const seed, users, steps = 9111, 16, 250
 	site := new(changingSite)
 	gw := tb.Start(t, `

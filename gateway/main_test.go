@@ -9,8 +9,9 @@ import (
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait, so more of them than there are cores can run at once.
+	// Those that keep the CPU busy, or that need quick answers for pipelining, run alone.
 	// A -parallel on the command line is parsed later, and wins.
-	if err := flag.Set("test.parallel", "16"); err != nil {
+	if err := flag.Set("test.parallel", "6"); err != nil {
 		panic(err)
 	}
 	goleak.VerifyTestMain(m)

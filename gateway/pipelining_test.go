@@ -238,7 +238,6 @@ func TestDrainingFinishesABatch(t *testing.T) {
 }
 
 func TestMishandlingIsLoggedOnceAndPipeliningReturns(t *testing.T) {
-	t.Parallel()
 	const warning = `level=WARN msg="` + backedOff
 	each(t, map[string]tb.Script{
 		"did not add up":           tb.Raw("nonsense\r\n\r\n"),

@@ -119,7 +119,6 @@ func (f *flood) wantIntact(t *testing.T, body io.Reader) {
 }
 
 func TestASlowClientHoldsUpTheBackend(t *testing.T) {
-	t.Parallel()
 	var body flood
 	client := tb.Proxy(t, tb.NewBackend(t, func(x *tb.Exchange) {
 		x.Send(tb.Head(okLine, floodLength))
@@ -133,7 +132,6 @@ func TestASlowClientHoldsUpTheBackend(t *testing.T) {
 }
 
 func TestASlowBackendHoldsUpTheClient(t *testing.T) {
-	t.Parallel()
 	var body flood
 	resume := make(chan struct{})
 	client := tb.Proxy(t, tb.NewBackend(t, func(x *tb.Exchange) {

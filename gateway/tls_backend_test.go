@@ -104,7 +104,6 @@ func TestABackendThatNeverGreetsTimesOut(t *testing.T) {
 }
 
 func TestPoolingAndPipeliningOverTLS(t *testing.T) {
-	t.Parallel()
 	authority := certstest.NewAuthority(t)
 	r := &batchRig{t: t, script: tb.Echo, arrivals: map[string][]int{}, unread: map[int]int{}}
 	r.backend = tb.NewBackend(t, func(x *tb.Exchange) { r.note(x)(x) })
