@@ -11,7 +11,7 @@ builds:
     goos: [linux, darwin, windows]
     goarch: [amd64, arm64]
     flags: [-trimpath]
-    ldflags: ["-s -w -X main.version={{ .Tag }}"]
+    ldflags: ["-s -w -X github.com/gateway/gateway/internal/build.version={{ .Tag }}"]
     mod_timestamp: "{{ .CommitTimestamp }}"
 
 archives:

@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -136,6 +137,9 @@ func formatFieldValue(text string) (string, *fault) {
 	return text, nil
 }
 
+// placeholder is how other routers write a variable segment.
+var placeholder = regexp.MustCompile(`/\{[^/]+\}(/|$)`)
+
 func formatPath(text string) (string, *fault) {
 	switch _, err := url.PathUnescape(text); {
 	case !strings.HasPrefix(text, "/"):
@@ -154,6 +158,10 @@ func formatPath(text string) (string, *fault) {
 		if segment == "." || segment == ".." {
 			return "", bad("%s has a dot segment, so no request can match it", quote(text)).hint("write the path that it leads to")
 		}
+	}
+	if placeholder.MatchString(text) {
+		return "", bad("%s has a name in braces, which is no placeholder here", quote(text)).
+			hint("use path_regex with [^/]+ in its place, or %%7B for a literal brace")
 	}
 	return text, nil
 }

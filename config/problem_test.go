@@ -126,6 +126,8 @@ func TestOneLineForEachMistake(t *testing.T) {
 		{proxy("path: /a/%2e%2E"), "dot segment"},
 		{proxy("path: /a%2"), "broken escape"},
 		{proxy("path: /a/*"), "no wildcard"},
+		{proxy(`path: "/users/{id}"`), "no placeholder"},
+		{proxy(`exact_path: "/users/{id}/orders"`), "no placeholder"},
 		{proxy("path: /a, exact_path: /a"), "exclude each other"},
 		{proxy("path_regex: '('"), "RE2"},
 		{proxy("path_regex: a, strip_prefix: true"), "path_regex"},

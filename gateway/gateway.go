@@ -93,7 +93,7 @@ func (g *Gateway) open(cfg *config.Config) (err error) {
 	// First, so that whoever finds a listener open can count on this one too.
 	if cfg.Admin.Address != config.AdminOff {
 		if g.admin, err = admin.Listen(cfg.Admin.Address, status{g}, g.log); err != nil {
-			return fmt.Errorf("admin.address: %w", err)
+			return fmt.Errorf("admin.address: %w; give it another address, or off", err)
 		}
 	}
 	first, err := g.prepare(cfg, new(generation))

@@ -42,9 +42,9 @@ func TestBackendsAreVerified(t *testing.T) {
 		c, _ = start("insecure_skip_verify: true")
 		c.get("/").want(200, "")
 		for keys, reason := range map[string]string{
-			"server_name: app.test":                                              "unknown authority",
+			"server_name: app.test":                                              "unknown authority (the pool's tls.ca_file",
 			fmt.Sprintf("ca_file: %q", authority.CertFile):                       "cannot validate certificate for 127.0.0.1",
-			fmt.Sprintf("ca_file: %q, server_name: db.test", authority.CertFile): "not db.test",
+			fmt.Sprintf("ca_file: %q, server_name: db.test", authority.CertFile): "not db.test (the pool's tls.server_name",
 		} {
 			c, gw := start("%s", keys)
 			c.get("/").wantFailure(502, "tls_certificate_error")

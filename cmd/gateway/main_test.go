@@ -66,6 +66,7 @@ func TestExitCodesAndMessages(t *testing.T) {
 		{[]string{"run", "-c", good, "--to", busy}, 2, "exclude"},
 		{[]string{"run", "-c", good, "--listen", busy}, 2, "--listen goes with --to"},
 		{[]string{"run", "--to", "3000"}, 2, `--to: "3000" is not host:port; did you mean "127.0.0.1:3000"?`},
+		{[]string{"run", "--to", "https://a.test"}, 2, "use a file with tls: {}"},
 		{[]string{"run", "--to", "consul://"}, 2, "--to: service"},
 		{[]string{"run", "--to", "${HOME}\"\n"}, 2, "${HOME}"},
 		{[]string{"run", "--to", busy, "--listen", "80"}, 2, "--listen: "},

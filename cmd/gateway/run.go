@@ -58,6 +58,8 @@ func (f runFlags) start(cmd *cobra.Command) (*gateway.Gateway, error) {
 		return nil, usageError("-c and --consul-tags exclude each other; in a file, set consul.tag_routes")
 	case given("config") && given("listen"):
 		return nil, usageError("--listen goes with --to or --consul-tags; in a file, set listeners")
+	case strings.HasPrefix(strings.ToLower(f.to), "https://"):
+		return nil, usageError("--to speaks cleartext; for TLS to a backend, use a file with tls: {} on the pool")
 	case f.to != "" || f.consulTags:
 		return f.startWithoutFile(cmd)
 	case f.file == "":

@@ -1,16 +1,13 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
-)
 
-// version overrides the module's version when set with -ldflags "-X main.version=...".
-var version string
+	"github.com/gateway/gateway/internal/build"
+)
 
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
@@ -26,9 +23,5 @@ func versionCommand() *cobra.Command {
 }
 
 func versionLine() string {
-	module := ""
-	if info, ok := debug.ReadBuildInfo(); ok {
-		module = info.Main.Version
-	}
-	return fmt.Sprintf("gateway %s %s %s/%s", cmp.Or(version, module, "(devel)"), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return fmt.Sprintf("gateway %s %s %s/%s", build.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }

@@ -3,11 +3,9 @@
 package metrics
 
 import (
-	"cmp"
 	"log/slog"
 	"net/http"
 	"runtime"
-	"runtime/debug"
 	"strconv"
 	"unicode/utf8"
 
@@ -15,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/gateway/gateway/internal/build"
 	"github.com/gateway/gateway/internal/cache"
 	"github.com/gateway/gateway/internal/certs"
 	"github.com/gateway/gateway/internal/pool"
@@ -75,7 +74,7 @@ func (s *Sources) Collect(out chan<- prometheus.Metric) {
 	}
 	to.cache(s.Cache, s.Observer.Meters())
 
-	to.add(buildInfo, 1, version(), runtime.Version())
+	to.add(buildInfo, 1, build.Version(), runtime.Version())
 	open, limit := s.Connections()
 	to.add(clientsOpen, float64(open))
 	to.add(clientsLimit, float64(limit))
@@ -89,14 +88,6 @@ func (s *Sources) Collect(out chan<- prometheus.Metric) {
 		to.add(spansDropped, float64(tracer.Failed()), "export_failed")
 		to.add(spansDropped, float64(tracer.Overflowed()), "queue_full")
 	}
-}
-
-func version() string {
-	module := ""
-	if info, ok := debug.ReadBuildInfo(); ok {
-		module = info.Main.Version
-	}
-	return cmp.Or(module, "(devel)")
 }
 
 // family is a counter or a gauge, with all its series.

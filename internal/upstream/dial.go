@@ -3,7 +3,9 @@ package upstream
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"syscall"
@@ -39,13 +41,24 @@ func (c *Connector) dial(ctx context.Context, timeout time.Duration, protocol ..
 	switch {
 	case err != nil:
 		conn.Close()
-		return nil, &message.Failure{Kind: handshakeFailureKind(err), Cause: err}
+		return nil, &message.Failure{Kind: handshakeFailureKind(err), Cause: withRemedy(err)}
 	case len(protocol) > 0 && protocol[0] == "h2" && state.NegotiatedProtocol != "h2":
 		conn.Close()
 		return nil, message.Fail(message.NotHTTP2, "it did not agree to h2 by ALPN")
 	default:
 		return conn, nil
 	}
+}
+
+// withRemedy names the setting that usually mends a failed handshake.
+func withRemedy(err error) error {
+	if _, wrongName := errors.AsType[x509.HostnameError](err); wrongName {
+		return fmt.Errorf("%w (the pool's tls.server_name sets the name to expect)", err)
+	}
+	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
+		return fmt.Errorf("%w (the pool's tls.ca_file sets the authorities to trust)", err)
+	}
+	return err
 }
 
 func handshakeFailureKind(err error) message.Kind {
