@@ -91,7 +91,8 @@ var exchanges = sync.Pool{New: func() any { return new(exchange) }}
 // Serve implements message.Handler.
 func (e *entrance) Serve(client message.Client, request *message.Request, refusal *message.Failure) {
 	x := exchanges.Get().(*exchange)
-	x.facts = facts{entrance: e, client: client, request: request, trusted: e.trusts(client.Origin().Peer.Addr())}
+	x.facts = facts{}
+	x.entrance, x.client, x.request, x.trusted = e, client, request, e.trusts(client.Origin().Peer.Addr())
 	x.begin()
 
 	failure := refusal
@@ -103,7 +104,8 @@ func (e *entrance) Serve(client message.Client, request *message.Request, refusa
 }
 
 func (x *exchange) recycle() {
-	x.facts, x.arena = facts{}, x.arena.Emptied()
+	x.facts = facts{}
+	x.arena = x.arena.Emptied()
 	exchanges.Put(x)
 }
 

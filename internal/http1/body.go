@@ -35,10 +35,10 @@ type BodyDecoder struct {
 
 // Reset prepares for a new body. Bad framing will be a failure of the kind blame.
 func (d *BodyDecoder) Reset(framing Framing, length int64, trailerLimit int, blame message.Kind) {
-	*d = BodyDecoder{
-		Trailers: d.Trailers.Emptied(), arena: d.arena.Emptied(),
-		framing: framing, remaining: length, trailerLimit: trailerLimit, blame: blame,
-	}
+	trailers, arena := d.Trailers.Emptied(), d.arena.Emptied()
+	*d = BodyDecoder{}
+	d.Trailers, d.arena = trailers, arena
+	d.framing, d.remaining, d.trailerLimit, d.blame = framing, length, trailerLimit, blame
 	switch framing {
 	case NoBody:
 		d.state = bodyEnded

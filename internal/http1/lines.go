@@ -6,6 +6,7 @@ package http1
 
 import (
 	"bytes"
+	"encoding/binary"
 
 	"github.com/gateway/gateway/internal/message"
 )
@@ -52,6 +53,12 @@ func cutCR(line []byte) (rest []byte, found bool) {
 
 // isFieldText reports whether text is free of the bytes that could end or cut a line downstream.
 func isFieldText(text []byte) bool {
+	const eachByte = 0x0101010101010101
+	for ; len(text) >= 8; text = text[8:] {
+		if word := binary.LittleEndian.Uint64(text); (word-eachByte*('\r'+1))&^word&(eachByte*0x80) != 0 {
+			break // one of these eight is CR or below
+		}
+	}
 	for _, c := range text {
 		if c <= '\r' && (c == '\r' || c == 0) {
 			return false
@@ -82,7 +89,7 @@ func addField(fields *message.Fields, arena *message.Arena, line []byte) fault {
 		return tooManyFields
 	}
 	line = arena.Copy(message.TrimBlanks(line))
-	*fields = append(*fields, message.NewField(line[:colon:colon], message.TrimBlanks(line[colon+1:])))
+	fields.AddSpelt(line[:colon:colon], message.TrimBlanks(line[colon+1:]))
 	return ""
 }
 

@@ -33,12 +33,10 @@ type RequestParser struct {
 
 // Reset prepares for a new head, and invalidates the last.
 func (p *RequestParser) Reset(rules Rules) {
-	*p = RequestParser{
-		Request: message.Request{Version: message.HTTP11, Length: message.NoLength, Fields: p.Request.Fields.Emptied()},
-		rules:   rules,
-		lines:   lineReader{room: rules.HeadLimit},
-		arena:   p.arena.Emptied(),
-	}
+	fields, arena := p.Request.Fields.Emptied(), p.arena.Emptied()
+	*p = RequestParser{}
+	p.Request.Version, p.Request.Length, p.Request.Fields = message.HTTP11, message.NoLength, fields
+	p.rules, p.lines.room, p.arena = rules, rules.HeadLimit, arena
 }
 
 // Started reports whether a request line has been taken, rather than only empty lines.

@@ -17,12 +17,9 @@ type ResponseParser struct {
 
 // Reset prepares for the head of an answer to this method, and invalidates the last.
 func (p *ResponseParser) Reset(method message.Method, headLimit int) {
-	*p = ResponseParser{
-		Response: message.Response{Fields: p.Response.Fields.Emptied()},
-		method:   method,
-		lines:    lineReader{room: headLimit},
-		arena:    p.arena.Emptied(),
-	}
+	fields, arena := p.Response.Fields.Emptied(), p.arena.Emptied()
+	*p = ResponseParser{}
+	p.Response.Fields, p.method, p.lines.room, p.arena = fields, method, headLimit, arena
 }
 
 const (

@@ -132,13 +132,13 @@ func (c *conn) awaitRequest(deadline clock.Instant) error {
 
 func (c *conn) setIdle(idle bool) {
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	switch c.idle = idle; {
 	case c.retired && idle:
 		c.socket.Interrupt()
 	case c.retired:
 		c.socket.Resume() // a request that came in time is still served
 	}
+	c.mu.Unlock()
 }
 
 // retire ends the connection as soon as it has no request under way.

@@ -16,8 +16,16 @@ func NewField(spelling, value []byte) Field {
 type Fields []Field
 
 // Add appends a field with a known name, in its usual spelling.
-func (f *Fields) Add(name Name, value []byte) {
-	*f = append(*f, Field{Spelling: spellings[name], Value: value, Name: name})
+func (f *Fields) Add(name Name, value []byte) { f.add(spellings[name], value, name) }
+
+// AddSpelt appends a field with any name.
+func (f *Fields) AddSpelt(spelling, value []byte) { f.add(spelling, value, NameOf(spelling)) }
+
+// add fills the field in place. Copying a struct that was just written stalls the processor.
+func (f *Fields) add(spelling, value []byte, name Name) {
+	*f = append(*f, Field{})
+	field := &(*f)[len(*f)-1]
+	field.Spelling, field.Value, field.Name = spelling, value, name
 }
 
 // Get returns the value of the first field with this name.

@@ -137,17 +137,18 @@ func (p *Parts) advance(n int) (more bool) {
 	return more
 }
 
-// Write sends all the parts, in one system call if they fit. It gives up when stall expires.
-func (c *Conn) Write(parts Parts, stall *clock.Stall) (written int, err error) {
+// Write sends all the parts, in one system call if they fit, and uses them up. It gives up when
+// stall expires.
+func (c *Conn) Write(parts *Parts, stall *clock.Stall) (written int, err error) {
 	if c.secure != nil {
 		return c.secure.write(parts, stall)
 	}
 	return c.writeWire(parts, stall)
 }
 
-func (c *Conn) writeWire(parts Parts, stall *clock.Stall) (written int, err error) {
+func (c *Conn) writeWire(parts *Parts, stall *clock.Stall) (written int, err error) {
 	for n := 0; err == nil && parts.advance(n); written += n {
-		n, err = c.wire.write(&parts, stall.Deadline())
+		n, err = c.wire.write(parts, stall.Deadline())
 		err = progress(stall, n, err)
 	}
 	return written, err

@@ -104,11 +104,12 @@ func TestUnconsumedBytesSurviveGrowth(t *testing.T) {
 func TestWriteSendsEveryPartInOrder(t *testing.T) {
 	conn, peer := pair(t)
 	parts := Parts{[]byte("head"), bytes.Repeat([]byte("0123456"), 2<<20), []byte("tail")}
+	want := bytes.Join(parts[:], nil)
 	go func() {
-		_, _ = conn.Write(parts, new(clock.Stall))
+		_, _ = conn.Write(&parts, new(clock.Stall))
 		conn.CloseWrite()
 	}()
-	if got, err := io.ReadAll(peer); err != nil || !bytes.Equal(got, bytes.Join(parts[:], nil)) {
+	if got, err := io.ReadAll(peer); err != nil || !bytes.Equal(got, want) {
 		t.Errorf("got %d bytes, %v", len(got), err)
 	}
 }
@@ -117,7 +118,7 @@ func TestWriteGivesUpOnAPeerThatDoesNotRead(t *testing.T) {
 	conn, _ := pair(t)
 	stall := &clock.Stall{Limit: 20 * time.Millisecond}
 	stall.Touch()
-	if _, err := conn.Write(Parts{make([]byte, 64<<20)}, stall); !errors.Is(err, ErrTimeout) {
+	if _, err := conn.Write(&Parts{make([]byte, 64<<20)}, stall); !errors.Is(err, ErrTimeout) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -48,7 +48,7 @@ func (s *secureLayer) read(room []byte) (total int, err error) {
 }
 
 // write has the records of all the parts share system calls.
-func (s *secureLayer) write(parts Parts, stall *clock.Stall) (written int, err error) {
+func (s *secureLayer) write(parts *Parts, stall *clock.Stall) (written int, err error) {
 	s.under.gather(stall)
 	for _, part := range parts {
 		if len(part) > 0 && err == nil {
@@ -93,7 +93,7 @@ func (c *cipherConn) Write(record []byte) (int, error) {
 	case c.stall == nil:
 		brief := clock.Stall{Limit: 5 * time.Second}
 		brief.Touch()
-		return c.conn.writeWire(Parts{record}, &brief)
+		return c.conn.writeWire(&Parts{record}, &brief)
 	case len(c.gathered)+len(record) > largeBuffer:
 		if err := c.flush(); err != nil {
 			return 0, err
@@ -109,7 +109,7 @@ func (c *cipherConn) Write(record []byte) (int, error) {
 }
 
 func (c *cipherConn) flush() error {
-	_, err := c.conn.writeWire(Parts{c.gathered}, c.stall)
+	_, err := c.conn.writeWire(&Parts{c.gathered}, c.stall)
 	c.gathered = c.gathered[:0]
 	return err
 }

@@ -18,7 +18,7 @@ func NewStream(link Link) *Stream {
 
 // Send implements message.Stream.
 func (s *Stream) Send(data []byte) *message.Failure {
-	if _, err := s.link.Conn.Write(socket.Parts{data}, s.link.Stall); err != nil {
+	if _, err := s.link.Conn.Write(&socket.Parts{data}, s.link.Stall); err != nil {
 		return s.link.Peer.writeFailure(err)
 	}
 	return nil

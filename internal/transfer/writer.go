@@ -30,7 +30,9 @@ func Buffer() []byte { return socket.GetBuffer(0) }
 
 // Begin starts a message. It takes over head, which came from Buffer. The body may be nil.
 func (w *Writer) Begin(link Link, head []byte, body message.Body, framing http1.Framing) {
-	*w = Writer{link: link, body: body, chunked: framing == http1.Chunked, gathered: head, ended: body == nil}
+	*w = Writer{}
+	w.link, w.body, w.gathered = link, body, head
+	w.chunked, w.ended = framing == http1.Chunked, body == nil
 	link.Stall.Touch()
 }
 
@@ -148,7 +150,7 @@ func (w *Writer) end() *[]byte {
 }
 
 func (w *Writer) flush() *message.Failure {
-	n, err := w.link.Conn.Write(socket.Parts{w.gathered, w.large, w.tail}, w.link.Stall)
+	n, err := w.link.Conn.Write(&socket.Parts{w.gathered, w.large, w.tail}, w.link.Stall)
 	w.sent += int64(n)
 	w.release()
 	if err != nil {

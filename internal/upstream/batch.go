@@ -153,7 +153,7 @@ func (b *batch) fly(conn *socket.Conn) flight {
 	for _, member := range b.members {
 		deadline = min(deadline, start.Add(member.order.ResponseTimeout))
 	}
-	if _, err := conn.Write(socket.Parts{b.heads}, &b.stall); errors.Is(err, socket.ErrTimeout) {
+	if _, err := conn.Write(&socket.Parts{b.heads}, &b.stall); errors.Is(err, socket.ErrTimeout) {
 		return flight{trouble: stalled}
 	} else if err != nil {
 		return flight{trouble: wasStale}
