@@ -1,4 +1,4 @@
-.PHONY: build image-context test lint e2e soak bench
+.PHONY: build image-context test lint e2e soak bench pgo
 
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/gateway
@@ -46,3 +46,9 @@ bench:
 	e2e/tools/apt-install git nginx-light:nginx haproxy wrk nghttp2-client:h2load
 	$(if $(findstring -rows,$(BENCH_FLAGS)),,go test ./gateway -run '^$$' -bench PlainGet)
 	PATH="$$PATH:/usr/sbin" go run ./bench $(BENCH_FLAGS)
+
+# Renews the profile that guides the compiler. pprof's pass replaces the binary's absolute path.
+pgo:
+	mkdir -p bin
+	go test ./gateway -trimpath -run '^$$' -bench PlainGet -benchtime 30s -cpu 1 -o bin/gateway.test -cpuprofile bin/cpu.pprof
+	go tool pprof -proto -output cmd/gateway/default.pgo bin/gateway.test bin/cpu.pprof
