@@ -52,12 +52,13 @@ const (
 )
 
 // serve runs exchanges until the connection ends, or has been idle long enough to be parked.
-func (c *conn) serve() {
-	for ; ; c.idleEnd = 0 {
+// patience is how long it waits for the first of them.
+func (c *conn) serve(patience time.Duration) {
+	for ; ; c.idleEnd, patience = 0, parkAfter {
 		var end ending
 		now := clock.Now()
 		c.idleEnd = cmp.Or(c.idleEnd, now.Add(c.settings().IdleTimeout))
-		switch err := c.awaitRequest(min(c.idleEnd, now.Add(parkAfter))); {
+		switch err := c.awaitRequest(min(c.idleEnd, now.Add(patience))); {
 		case err == nil:
 			first := !c.served
 			end = c.serveRequest()
@@ -82,7 +83,7 @@ func (c *conn) serve() {
 func (c *conn) resume() {
 	growStack()
 	c.setIdle(false)
-	c.serve()
+	c.serve(0) // an old timer may have woken it, and then it parks again at once
 }
 
 func (c *conn) park() {

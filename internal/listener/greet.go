@@ -31,7 +31,7 @@ func (c *conn) start() {
 		c.serveHTTP2(settings)
 		c.close(reset)
 	default:
-		c.serve()
+		c.serve(parkAfter)
 	}
 }
 
