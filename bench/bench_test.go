@@ -22,7 +22,7 @@ func rowNamed(t *testing.T, name string) row {
 	return chosen[0]
 }
 
-func TestTheSummaryComparesMediansWithTheBestReference(t *testing.T) {
+func TestTheSummaryComparesEachRoundWithTheBestReference(t *testing.T) {
 	rounds := func(values ...float64) (samples []sample) {
 		for _, v := range values {
 			samples = append(samples, sample{cpuMicros: v, p99Millis: v, connectionKiB: v})
@@ -30,14 +30,14 @@ func TestTheSummaryComparesMediansWithTheBestReference(t *testing.T) {
 		return samples
 	}
 	samples := map[string][]sample{
-		"gateway": rounds(90, 10, 16), "nginx": rounds(5, 40, 41), "haproxy": rounds(20), "pipelining off": rounds(7, 9),
+		"gateway": rounds(90, 10, 16), "nginx": rounds(5, 40, 41), "haproxy": rounds(99, 20, 20), "pipelining off": rounds(30, 7, 9),
 	}
 	for name, want := range map[string]string{
-		"plain":           "| 62500 requests/CPU-s | 50000 (haproxy) | 1.25 | ≥ 1: met |",
-		"pipelined":       "| 1.25 | ≥ 1.5: missed |",
-		"fixed-rate":      "| 16.000 ms p99 | 20.000 (haproxy) | 0.80 | ≤ 1.25: met |",
-		"pipelined-alone": "| 8.000 (pipelining off) | 2.00 | ≤ 1.1: missed |",
-		"idle":            "| 0.80 | ≤ 8 KiB each: missed |",
+		"plain":           "| 62500 requests/CPU-s | 50000 (haproxy) | 1.25 | 1.10–2.00 | ≥ 1: met |",
+		"pipelined":       "| 1.25 | 1.10–2.00 | ≥ 1.5: missed |",
+		"fixed-rate":      "| 16.000 ms p99 | 20.000 (haproxy) | 0.80 | 0.50–0.91 | ≤ 1.25: met |",
+		"pipelined-alone": "| 9.000 (pipelining off) | 1.78 | 1.43–3.00 | ≤ 1.1: missed |",
+		"idle":            "| 0.80 | 0.50–0.91 | ≤ 8 KiB each: missed |",
 	} {
 		verdicts := rowNamed(t, name).judge(samples)
 		if text := summary(verdicts, nil); len(verdicts) != 1 || !strings.Contains(text, want) {
@@ -60,7 +60,7 @@ func TestARoundWithFailuresIsRefused(t *testing.T) {
 }
 
 func TestThePlotIsXMLWithBarsInProportion(t *testing.T) {
-	picture, err := plot([]verdict{{comparison: comparison{figure: efficiency}, title: "a < b", ours: 100, theirs: 50}})
+	picture, err := plot([]verdict{{comparison: comparison{figure: efficiency}, title: "a < b", ours: 100, theirs: 50, ratios: []float64{2}}})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -53,10 +53,18 @@ func (f figure) sorted(samples []sample) []float64 {
 	return values
 }
 
-func (f figure) median(samples []sample) float64 {
-	values := f.sorted(samples)
-	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+func (f figure) median(samples []sample) float64 { return middle(f.sorted(samples)) }
+
+// ratios compares round with round, since the machine's speed drifts more than contenders differ.
+func (f figure) ratios(ours, theirs []sample) (sorted []float64) {
+	for i := range min(len(ours), len(theirs)) {
+		sorted = append(sorted, f.of(ours[i])/f.of(theirs[i]))
+	}
+	slices.Sort(sorted)
+	return sorted
 }
+
+func middle(sorted []float64) float64 { return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2 }
 
 // target bounds a ratio, or the figure itself if it is absolute. The zero target asks for nothing.
 type target struct {
@@ -72,7 +80,8 @@ func atMost(ratio float64) target { return target{bound: ratio, ceiling: true} }
 type verdict struct {
 	comparison
 	title, reference string
-	ours, theirs     float64
+	ours, theirs     float64   // medians
+	ratios           []float64 // of each round, sorted
 }
 
 // judge returns the row's comparisons, but for those of which a side did not run.
@@ -89,9 +98,9 @@ func (r row) judge(samples map[string][]sample) (verdicts []verdict) {
 			if len(samples[name]) == 0 {
 				continue
 			}
-			value := c.figure.median(samples[name])
-			if v.reference == "" || (value > v.theirs) == c.figure.higherIsBetter {
-				v.reference, v.theirs = name, value
+			ratios := c.figure.ratios(samples[c.subject.name], samples[name])
+			if v.reference == "" || (middle(ratios) < middle(v.ratios)) == c.figure.higherIsBetter {
+				v.reference, v.theirs, v.ratios = name, c.figure.median(samples[name]), ratios
 			}
 		}
 		if v.reference != "" {
@@ -105,7 +114,16 @@ func (v verdict) ratio() string {
 	if v.theirs <= 0 {
 		return "-"
 	}
-	return fmt.Sprintf("%.2f", v.ours/v.theirs)
+	return fmt.Sprintf("%.2f", middle(v.ratios))
+}
+
+// spread is the range of the middle half of the rounds' ratios.
+func (v verdict) spread() string {
+	if len(v.ratios) == 1 {
+		return "-"
+	}
+	quarter := len(v.ratios) / 4
+	return fmt.Sprintf("%.2f–%.2f", v.ratios[quarter], v.ratios[len(v.ratios)-1-quarter])
 }
 
 // goal states the target, and whether it was met.
@@ -114,7 +132,7 @@ func (v verdict) goal() string {
 	if t == (target{}) {
 		return "none"
 	}
-	value, unit := v.ours/v.theirs, ""
+	value, unit := middle(v.ratios), ""
 	if t.absolute {
 		value, unit = v.ours, " "+v.figure.unit
 	}

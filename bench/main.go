@@ -52,7 +52,7 @@ func main() {
 func parseFlags() (opts options, err error) {
 	rowNames := flag.String("rows", strings.Join(names(rows), ","), "the rows to run")
 	proxies := flag.String("contenders", strings.Join(names(contenders), ","), "the proxies to run")
-	flag.IntVar(&opts.rounds, "rounds", 4, "rounds for each proxy in each row")
+	flag.IntVar(&opts.rounds, "rounds", 8, "rounds for each proxy in each row")
 	flag.DurationVar(&opts.duration, "duration", 2*time.Second, "length of a round, in whole seconds")
 	flag.DurationVar(&opts.idle, "idle", 30*time.Second, "how long the connections of the row idle stay silent")
 	flag.StringVar(&opts.svgFile, "svg", "", "also draw the summary in this `file`")

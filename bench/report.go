@@ -40,10 +40,10 @@ func (s *stage) report() string {
 // summary returns a table in Markdown, with the notes as a list below it.
 func summary(verdicts []verdict, notes []string) string {
 	var text strings.Builder
-	text.WriteString("\n| Row | Gateway | Reference | Ratio | Target |\n|---|--:|--:|--:|---|\n")
+	text.WriteString("\n| Row | Gateway | Reference | Ratio | Middle half | Target |\n|---|--:|--:|--:|--:|---|\n")
 	for _, v := range verdicts {
-		fmt.Fprintf(&text, "| %s | %s %s | %s (%s) | %s | %s |\n",
-			v.title, v.figure.number(v.ours), v.figure.unit, v.figure.number(v.theirs), v.reference, v.ratio(), v.goal())
+		fmt.Fprintf(&text, "| %s | %s %s | %s (%s) | %s | %s | %s |\n",
+			v.title, v.figure.number(v.ours), v.figure.unit, v.figure.number(v.theirs), v.reference, v.ratio(), v.spread(), v.goal())
 	}
 	text.WriteString("\n")
 	for _, note := range notes {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"time"
 )
@@ -19,17 +20,22 @@ func (r *rig) interleave(ctx context.Context, s *stage) error {
 			return proxy.fail(err)
 		}
 	}
-	for round := range r.rounds {
-		for turn := range s.proxies {
-			proxy := s.proxies[(round+turn)%len(s.proxies)] // nobody is always first
-			measured, err := r.measure(ctx, proxy, r.duration)
-			if err != nil {
-				return proxy.fail(err)
-			}
-			s.record(proxy, measured)
-			fmt.Fprintf(os.Stderr, "%s, round %d: %-14s %6.0f requests/s, %5.1f µs each\n",
-				s.name, round+1, proxy.name, measured.requestsPerSecond, measured.cpuMicros)
+	for round, repeats := 0, 0; round < r.rounds; {
+		samples, disturbed, err := r.runRound(ctx, s, round)
+		if err != nil {
+			return err
 		}
+		if disturbed && repeats < r.rounds {
+			repeats++
+			continue
+		}
+		if disturbed {
+			s.note("Round %d was disturbed by the host.", round+1)
+		}
+		for i, proxy := range s.proxies {
+			s.record(proxy, samples[i])
+		}
+		round++
 	}
 	if first := s.proxies[0]; r.perfFile != "" && first.program == gateway.program {
 		return r.profile(ctx, first)
@@ -37,7 +43,27 @@ func (r *rig) interleave(ctx context.Context, s *stage) error {
 	return nil
 }
 
-// measure runs one round. It counts the CPU used since the proxy's last round, so that work put off
+// mostStolen is the share of a turn's CPU time that a virtual machine's host may take for others.
+const mostStolen = 0.02
+
+// runRound gives each proxy a turn. It returns their samples in the order of s.proxies.
+func (r *rig) runRound(ctx context.Context, s *stage, round int) (samples []sample, disturbed bool, err error) {
+	samples = make([]sample, len(s.proxies))
+	for turn := range s.proxies {
+		i := (round + turn) % len(s.proxies) // nobody is always first
+		proxy, before := s.proxies[i], stolenTime()
+		if samples[i], err = r.measure(ctx, proxy, r.duration); err != nil {
+			return nil, false, proxy.fail(err)
+		}
+		stolen := (stolenTime() - before).Seconds() / r.duration.Seconds() / float64(runtime.NumCPU())
+		disturbed = disturbed || stolen > mostStolen
+		fmt.Fprintf(os.Stderr, "%s, round %d: %-14s %6.0f requests/s, %5.1f µs each, %.0f%% stolen\n",
+			s.name, round+1, proxy.name, samples[i].requestsPerSecond, samples[i].cpuMicros, 100*stolen)
+	}
+	return samples, disturbed, nil
+}
+
+// measure runs one turn. It counts the CPU used since the proxy's last turn, so that work put off
 // until the load has gone, such as exporting spans, is paid for too.
 func (r *rig) measure(ctx context.Context, proxy *server, duration time.Duration) (sample, error) {
 	totals, err := r.load(ctx, proxy, duration)

@@ -67,6 +67,18 @@ func cpuTime(pid int) (time.Duration, error) {
 	return time.Duration(now.Nano()), nil
 }
 
+// stolenTime is how long the host has kept this machine's cores waiting, or 0 if it does not say.
+func stolenTime() time.Duration {
+	const stealField, tick = 8, 10 * time.Millisecond // see proc_stat(5)
+	stat, _ := os.ReadFile("/proc/stat")
+	fields := strings.Fields(string(stat))
+	if len(fields) <= stealField {
+		return 0
+	}
+	ticks, _ := strconv.Atoi(fields[stealField])
+	return time.Duration(ticks) * tick
+}
+
 func processes() []process {
 	paths, _ := filepath.Glob("/proc/[0-9]*/stat") // the pattern is well-formed
 	var all []process
