@@ -106,7 +106,10 @@ func (everyPool) Accepts(int) bool { return true }
 func (everyPool) Key() uint64      { return 0 }
 
 func (r *route) nextPool() *pool.Pool {
-	if r.tag != nil && len(r.pools) > 1 {
+	if len(r.pools) == 1 {
+		return r.pools[0]
+	}
+	if r.tag != nil {
 		return r.poolByInstances()
 	}
 	index, _ := r.split.Pick(everyPool{})
