@@ -234,6 +234,22 @@ func TestAHalfClosedClientIsServed(t *testing.T) {
 	})
 }
 
+func TestALastAnswerArrivesThoughTheClientSentMore(t *testing.T) {
+	t.Parallel()
+	answer := make(chan struct{})
+	backend := tb.NewBackend(t, func(x *tb.Exchange) {
+		x.Await(answer)
+		x.Send(tb.Response("200 OK", "last"))
+	})
+	client := tb.Proxy(t, backend).Dial()
+
+	client.Send(tb.Request("GET", "/", "", "Connection: close"))
+	tb.Eventually(t, "the backend has the request", func() bool { return len(backend.Requests()) == 1 })
+	client.Send("\r\n") // never read, so the close is a reset
+	close(answer)
+	client.Read().WantStatus(200).WantBody("last")
+}
+
 func TestALongPollOutlastsTheWatchForDepartures(t *testing.T) {
 	t.Parallel()
 	backend := tb.NewBackend(t, tb.InOrder(func(x *tb.Exchange) {
